@@ -1,0 +1,76 @@
+project(
+  'onebit',
+  'c', 'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=gnu11'],
+)
+
+py = import('python').find_installation(pure: false)
+kernels = 'src/onebit/_kernels'
+
+# One source, compiled for each instruction set; parallel.c chooses among them at run time.
+variants = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  variants += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mfma']}
+endif
+tiles = []
+foreach name, flags : variants
+  tiles += static_library(
+    'tiles_' + name,
+    kernels / 'tiles.c',
+    c_args: flags + ['-DVARIANT=' + name, '-ffp-contract=fast'],
+    override_options: ['optimization=2'],  # The loops are unrolled and vectorised by hand.
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+  )
+endforeach
+
+checked = get_option('bounds_checks') ? 'True' : 'False'
+cython_args = [
+  '-Xboundscheck=' + checked,
+  '-Xinitializedcheck=' + checked,
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+]
+
+py.extension_module(
+  'native',
+  [kernels / 'native.pyx', kernels / 'parallel.c'],
+  cython_args: cython_args,
+  include_directories: kernels,
+  link_with: tiles,
+  dependencies: dependency('threads'),
+  install: true,
+  subdir: 'onebit/_kernels',
+)
+foreach name, folder : {'cholesky': 'onebit/_kernels', 'screen': 'onebit/_kernels', '_pdas': 'onebit'}
+  py.extension_module(
+    name,
+    'src' / folder / name + '.pyx',
+    cython_args: cython_args,
+    include_directories: kernels,
+    install: true,
+    subdir: folder,
+  )
+endforeach
+
+install_subdir(
+  'src/onebit',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_files: [
+    '_pdas.pyx',
+    '_kernels/cholesky.pxd',
+    '_kernels/cholesky.pyx',
+    '_kernels/lapack.pxd',
+    '_kernels/native.pxd',
+    '_kernels/native.pyx',
+    '_kernels/parallel.c',
+    '_kernels/parallel.h',
+    '_kernels/screen.pyx',
+    '_kernels/tiles.c',
+    '_kernels/tiles.h',
+  ],
+)

@@ -1,0 +1,40 @@
+"""Recover a sparse signal from the signs of its measurements, ``y = sign(Psi x + noise)``.
+
+`pdasc` is the fastest decoder and `decode` the most accurate.
+"""
+
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from onebit import baselines, results
+from onebit._api.decode import decode
+from onebit._api.lasso import lasso_path, pdas
+from onebit._api.least_squares import least_squares
+from onebit._api.matrices import Prepared, prepare
+from onebit._api.pdasc import pdasc
+from onebit._api.simulate import simulate
+from onebit._warnings import ConvergenceWarning, NoSignalWarning, OneBitWarning, RankWarning
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "NoSignalWarning",
+    "OneBitWarning",
+    "Prepared",
+    "RankWarning",
+    "baselines",
+    "decode",
+    "lasso_path",
+    "least_squares",
+    "pdas",
+    "pdasc",
+    "prepare",
+    "results",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in ("plot", "sklearn"):  # They need optional packages, so they load on demand.
+        return _import_module(f"onebit.{name}")
+    raise AttributeError(f"module 'onebit' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""What to compute, in terms of the sensing interface and the kernels."""

@@ -1,0 +1,71 @@
+"""A lasso path from start to end: its first sweep, its lambdas and its way of stepping."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from onebit._algorithms.jobs import Job, Report
+from onebit._algorithms.path import Continuation
+from onebit._algorithms.stepwise import step_along
+from onebit._algorithms.trace import Ending, Point, Trace
+from onebit._algorithms.working_set import WorkingSet
+from onebit._arrays import Floats
+from onebit._sensing.base import Sensing
+
+_ROUNDING = 1e-15  # Of a correlation, relative to the norms of its two vectors.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which lambdas to solve, and how. Without `lambdas` they form a geometric grid."""
+
+    lambdas: Floats | None = None
+    rho: float = 0.95
+    max_grid: int = 200
+    max_iter: int | None = None
+    ending: Ending = field(default_factory=Ending)
+    guess: Floats | None = None
+
+
+def default_max_support(sensing: Sensing) -> int:
+    """Return the paper's cap, ``floor(m / ln n)``."""
+    m, n = (size // sensing.entry_width for size in sensing.shape)
+    return max(int(m / np.log(n)), 1) if n > 1 else 1
+
+
+def solve_path(sensing: Sensing, y: Floats, plan: Plan, report: Report | None) -> Job[Trace]:
+    """Return the trace of the path. It has no points if y is orthogonal to every column."""
+    m = len(y)
+    working = WorkingSet(sensing, y)
+    trace = Trace(working, plan.ending, report)
+    correlations = (yield y[None])[0]
+    sizes = np.abs(correlations)
+    if sensing.norms is not None:
+        noise = _ROUNDING * np.sqrt(m * working.y_square) * sensing.norms
+        sizes[(sizes <= noise) | (sensing.norms == 0)] = 0
+
+    lambdas = _grid(sizes.max() / m, plan) if plan.lambdas is None else plan.lambdas
+    if not sizes.any():
+        trace.accept([Point(lam, np.empty(0), 0.0, 0.0, 0, 1.0) for lam in lambdas.tolist()])
+        trace.stop_reason = "no_signal"
+        return trace
+    _reserve_for_whole_path(working, plan, lambdas)
+    if plan.max_iter is None:
+        yield from Continuation(trace, correlations, lambdas, plan.guess).run()
+    else:
+        yield from step_along(trace, correlations, lambdas, plan.max_iter, plan.guess)
+    trace.stop_reason = trace.stop_reason or ("max_grid" if plan.lambdas is None else "lambdas")
+    return trace
+
+
+def _grid(largest: float, plan: Plan) -> Floats:
+    # Far below the rounding error of the correlations there is nothing more to solve.
+    count = min(plan.max_grid, max(int(np.log(1e-30) / np.log(plan.rho)), 1))
+    return largest * plan.rho ** np.arange(1.0, count + 1 if largest else 1)
+
+
+def _reserve_for_whole_path(working: WorkingSet, plan: Plan, lambdas: Floats) -> None:
+    """Allocate at once for a path that will reach its cap, so a hopeless one fails early."""
+    most, sensing = plan.ending.max_support, working.sensing
+    if most is not None and plan.ending.is_settled is None and lambdas[-1] < 0.01 * lambdas[0]:
+        working.reserve(2 * min(sensing.entry_width * most, sensing.shape[0]) + 64)

@@ -1,0 +1,133 @@
+"""A Gaussian approximation to the posterior of w, where ``y = sign(w @ columns + noise)``.
+
+This is the linear algebra of expectation propagation; `refine` derives the method.
+"""
+
+import numpy as np
+
+from onebit._algorithms.channel import Channel
+from onebit._algorithms.prior import Looks
+from onebit._algorithms.working_set import factorize, require_memory
+from onebit._arrays import Floats
+from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner, row_norms
+
+_VAGUE = 1e-2  # The prior precision of an unpenalised coefficient.
+_PANEL = 48
+
+
+class Posterior:
+    """The product of one Gaussian site for each bit and one for each coefficient.
+
+    A site is a precision and a shift, the precision times its mean. The columns should have
+    unit mean square. The length of w is arbitrary, and is kept where ``w @ columns`` has too.
+
+    Attributes
+    ----------
+    mean, root
+        The posterior mean, and a square root of its covariance: ``root @ root.T``.
+    predicted, uncertainty
+        The mean and variance of each measured value with its own bit left out.
+    gradient, information
+        The score of each bit there, and its Fisher information.
+    """
+
+    def __init__(self, y: Floats, columns: Floats, start: Floats) -> None:
+        self.y, self.columns = y, columns[:0]
+        self.mean, self.precisions, self.shifts = np.empty((3, 0))
+        self.extend(columns, _VAGUE)
+        self.mean, self.root = start, np.zeros((len(start), 1))
+        self._values = combine(start[None], columns)[0]
+        self._bit_precisions, self._bit_shifts = np.zeros((2, len(y)))
+        self._rescale()
+        self.predicted = self._values
+        self.uncertainty = np.full(len(y), min(len(start) / len(y), 0.5))
+        self.channel = Channel()
+        for _ in range(3):
+            self.channel = self.channel.improved(y, self.predicted, self.uncertainty)
+
+    def extend(self, columns: Floats, precision: float) -> None:
+        """Add coefficients, held near zero by sites of the given precision."""
+        known, count = len(self.columns), len(self.columns) + len(columns)
+        require_memory(8.0 * count * (2 * len(self.y) + 4 * count))
+        joined = aligned_rows(count, len(self.y))
+        joined[:known], joined[known:] = self.columns, columns
+        self.columns = joined
+        self.mean, self.shifts = (np.pad(v, (0, len(columns))) for v in (self.mean, self.shifts))
+        self.precisions = np.pad(self.precisions, (0, len(columns)), constant_values=precision)
+
+    def update(self, step: float) -> float:
+        """Refit the channel, move the bits' sites by `step`, and solve for the posterior.
+
+        Returns how far the measured values moved, in posterior standard deviations.
+        """
+        self._update_bit_sites(step)
+        before = self._values
+        self._solve()
+        variances = self._value_variances()
+        retained = np.maximum(1 - variances * self._bit_precisions, 1e-3)
+        self.uncertainty = variances / retained
+        self.predicted = (self._values - variances * self._bit_shifts) / retained
+        scale = self._rescale()
+        self.predicted /= scale
+        self.uncertainty /= scale**2
+        self.channel = Channel(self.channel.noise / scale, self.channel.flip)
+        moved = self._values - before
+        return float(scale * np.sqrt(inner(moved, moved) / (variances.sum() + 1e-300)))
+
+    def looks(self, first: int, width: int) -> Looks:
+        """Return what is known of each coefficient from `first` on, without its own site."""
+        variances = row_norms(self.root[first:]) ** 2
+        retained = np.maximum(1 - variances * self.precisions[first:], 1e-9)
+        values = (self.mean[first:] - variances * self.shifts[first:]) / retained
+        return Looks(values.reshape(-1, width), (variances / retained).reshape(-1, width))
+
+    def impose(self, first: int, looks: Looks, means: Floats, variances: Floats) -> None:
+        """Set the sites from `first` on so that `looks` would yield these marginals."""
+        values, look_precisions = looks.values.ravel(), 1 / looks.variances.ravel()
+        # An undecided entry asks for a negative precision. Match only its mean.
+        precisions = 1 / np.maximum(variances, 1e-5 / look_precisions) - look_precisions
+        floor = np.maximum(np.minimum(0.02 * look_precisions, 1 / (means**2 + variances)), _VAGUE)
+        self.precisions[first:] = precisions = np.maximum(precisions, floor)
+        self.shifts[first:] = means * (precisions + look_precisions) - values * look_precisions
+
+    def _update_bit_sites(self, step: float) -> None:
+        cavity = self.y, self.predicted, self.uncertainty
+        self.channel = self.channel.improved(*cavity)
+        self.gradient, self.information = self.channel.score(*cavity)
+        retained = 1 - self.uncertainty * self.information  # At least 1 - 2 / pi.
+        precisions = self.information / retained
+        shifts = (self.gradient + self.predicted * self.information) / retained
+        self._bit_precisions += step * (precisions - self._bit_precisions)
+        self._bit_shifts += step * (shifts - self._bit_shifts)
+
+    def _solve(self) -> None:
+        count = len(self.columns)
+        precision = np.empty((count, count))
+        fill_gram(precision, self.columns, 0, self._bit_precisions)
+        along, shift = dots(np.array([self._values, self._bit_shifts]), self.columns)
+        # The anchor: as much information along w as the bits give across it.
+        anchor = self._bit_precisions.mean()
+        precision += np.outer(along, anchor / len(self.y) * along)
+        precision.flat[:: count + 1] = precision.diagonal() * (1 + 1e-11) + self.precisions
+        factor = factorize(precision, np.arange(count))
+        self.mean = factor.solve(shift + self.shifts + anchor * along)
+        self.root = factor.inverse_root()
+        self._values = combine(self.mean[None], self.columns)[0]
+
+    def _value_variances(self) -> Floats:
+        """Return the diagonal of ``columns.T @ covariance @ columns``; `root` is triangular."""
+        variances = np.zeros(len(self.y))
+        for start in range(0, len(self.root), _PANEL):
+            stop = start + _PANEL
+            whitened = combine(self.root[:stop, start:stop].T, self.columns[:stop])
+            variances += np.einsum("ij,ij->j", whitened, whitened)
+        return variances
+
+    def _rescale(self) -> float:
+        scale = np.sqrt(inner(self._values, self._values) / len(self.y)) or 1.0
+        self._values, self.mean, self.root = self._values / scale, self.mean / scale, self.root / scale
+        self._bit_shifts *= scale
+        self._bit_precisions *= scale**2
+        self.shifts *= scale
+        self.precisions = np.maximum(self.precisions * scale**2, _VAGUE)
+        return float(scale)

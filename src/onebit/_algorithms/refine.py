@@ -1,0 +1,188 @@
+"""The posterior mean of x under the true likelihood, by expectation propagation (EP).
+
+The model is ``z = Psi w``, ``P(y_i | z_i) = flip + (1 - 2 flip) Phi(y_i z_i / noise)``, with
+the entries of w drawn from a mixture of Gaussians (`prior`). The posterior mean minimises the
+expected error, and unlike a hard threshold it keeps the energy of weak entries.
+
+EP replaces each factor, of a bit or of an entry, by a Gaussian site, so that the posterior is
+Gaussian with precision ``Psi' diag(bit sites) Psi + diag(entry sites)``. Dividing one site out
+of its marginal leaves a cavity: what everything else says about that z_i or w_j. The site is
+then reset so that the marginal has the moments of the cavity times the true factor.
+
+- A bit's cavity is a leave-one-out prediction. Maximising the likelihood of these predictions
+  gives the noise and the flip rate, with no overfitting. A bit's site takes the expected
+  curvature instead of the observed one, which flips can make negative.
+- An entry's cavity is a look ``w_j + Gaussian error``. The looks of all n entries choose the
+  prior, and so the sparsity.
+- Only a working set is treated in full. For any other column, with g the bits' scores, the look
+  is ``Psi_j' g / |g|^2`` with variance ``1 / |g|^2``. One sweep gives them all, and a column
+  joins when its posterior mean would matter. The others stay zero and count as noise.
+- Bits say little about the length of w, and for separable bits nothing. The posterior is then
+  a cone, and a Gaussian fitted to it doubts every entry at once. An anchor site, centred on the
+  current mean, holds the length, so that the looks test the direction alone. It moves no fixed
+  point, and the noise level takes over the role of the length.
+
+Each iteration solves with the working set's exact Gram matrix, and steps shrink whenever they
+stop making progress. Correlated or uncentred columns therefore cannot make it diverge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from onebit._algorithms.jobs import Job, Report
+from onebit._algorithms.posterior import Posterior
+from onebit._algorithms.prior import Belief, Looks, Prior
+from onebit._algorithms.working_set import strongest, whole_entries
+from onebit._arrays import Floats, Indices
+from onebit._kernels.products import inner, row_norms
+from onebit._sensing.base import Sensing
+
+_ESTABLISHED = 0.05  # The doubt below which an entry belongs to the support.
+_MATTERS = 0.15  # A posterior mean, in standard errors, that earns a place in the working set.
+_SCOUTS = 8  # Entries admitted at the first sweep whatever their means.
+# Changes per iteration, in posterior standard deviations.
+_ROUGH, _SETTLED, _UNSETTLED = 0.1, 0.01, 0.25
+_MOST_SWEEPS, _MOST_ITERATIONS = 20, 60
+_FIRST_STEP, _LEAST_STEP = 0.7, 0.1
+_BIN_WIDTH = 0.05  # Outside looks are pooled by their size in standard errors.
+_EVIDENCE = 3.0  # The log-odds at which bits count as carrying a signal.
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The outcome. The posterior's coefficients are the covariates', then those of `indices`."""
+
+    posterior: Posterior
+    indices: Indices
+    sizes: Floats  # What each of those columns was divided by.
+    established: Indices  # Entries, not columns.
+    has_signal: bool
+    converged: bool
+
+
+class Refinement:
+    """One run, from coefficients `start` of `covariates` and of the columns `indices`."""
+
+    def __init__(
+        self,
+        sensing: Sensing,
+        y: Floats,
+        covariates: Floats,
+        indices: Indices,
+        columns: Floats,
+        start: Floats,
+        report: Report | None,
+    ) -> None:
+        self._sensing, self._report = sensing, report
+        self._width, self._first = sensing.entry_width, len(covariates)
+        self._indices, self._sizes = indices, self._root_mean_squares(columns)
+        start = start * np.concatenate([np.ones(self._first), self._sizes])
+        self._posterior = Posterior(y, np.vstack([covariates, columns / self._sizes[:, None]]), start)
+        n = sensing.shape[1] // self._width
+        self._prior = Prior(n, self._width)
+        # Until a sweep says otherwise, the other entries look like typical noise.
+        self._outside_scores = np.sqrt([self._width])
+        self._outside_counts = np.array([n - len(indices) / self._width])
+        self._is_stopped = False
+        self._change = self._posterior.update(1.0)
+
+    def run(self) -> Job[Refined]:
+        """Alternate between EP on the working set and sweeps that extend it."""
+        for sweep in range(_MOST_SWEEPS):
+            self._iterate(_ROUGH)
+            if self._is_stopped or len(self._indices) == self._sensing.shape[1]:
+                break
+            gradient = self._posterior.gradient
+            correlations = (yield gradient[None])[0]
+            scores = correlations.reshape(-1, self._width) / np.sqrt(inner(gradient, gradient))
+            if not self._admit(row_norms(scores), is_first=sweep == 0):
+                break
+        self._iterate(_SETTLED)
+        belief = self._learn()[1]
+        entries = self._indices[:: self._width] // self._width
+        return Refined(
+            self._posterior,
+            self._indices,
+            self._sizes,
+            np.sort(entries[belief.doubt < _ESTABLISHED]),
+            has_signal=self._evidence > _EVIDENCE,
+            converged=self._change < _UNSETTLED and not self._is_stopped,
+        )
+
+    def _iterate(self, tolerance: float) -> None:
+        posterior, first, step = self._posterior, self._first, _FIRST_STEP
+        previous = np.inf
+        for iteration in range(0 if self._is_stopped else _MOST_ITERATIONS):
+            looks, belief = self._learn()
+            # Damp the moments: the sites themselves range over many orders of magnitude.
+            means, variances = posterior.mean[first:], row_norms(posterior.root[first:]) ** 2
+            posterior.impose(
+                first,
+                looks,
+                means + step * (belief.means.ravel() - means),
+                variances + step * (belief.variances.ravel() - variances),
+            )
+            self._change = posterior.update(step)
+            if self._report is not None:
+                size = int(np.count_nonzero(belief.doubt < _ESTABLISHED))
+                self._is_stopped = self._report("refine", None, size)
+            if self._is_stopped or (iteration and self._change < tolerance * step):
+                return
+            if self._change > previous and iteration > 3:
+                step = max(0.8 * step, _LEAST_STEP)
+            previous = self._change
+
+    def _outside_looks(self, scores: Floats) -> Looks:
+        variance = 1 / self._posterior.information.sum()
+        values = np.outer(scores, np.full(self._width, np.sqrt(variance / self._width)))
+        return Looks(values, np.full_like(values, variance))
+
+    def _learn(self) -> tuple[Looks, Belief]:
+        posterior, first = self._posterior, self._first
+        looks = posterior.looks(first, self._width)
+        outside = self._outside_looks(self._outside_scores)
+        self._evidence = self._prior.learn(
+            Looks(*map(np.concatenate, zip(looks, outside, strict=True))),
+            np.concatenate([np.ones(len(looks.values)), self._outside_counts]),
+            energy=inner(posterior.mean[first:], posterior.mean[first:]) + 1e-12,
+        )
+        return looks, self._prior.belief(looks)
+
+    def _admit(self, scores: Floats, is_first: bool) -> bool:
+        """Take in the sweep's scores. Return whether the working set changed enough to repeat."""
+        size, m = len(self._indices) // self._width, self._sensing.shape[0] // self._width
+        outside = np.setdiff1d(np.flatnonzero(scores), self._indices // self._width)
+        self._pool(scores[outside])
+        self._learn()
+        room = min(max(size, 32), max(m - size, 0))
+        best = outside[strongest(scores[outside], room)] if room else outside[:0]
+        looks = self._outside_looks(scores[best])
+        gains = row_norms(self._prior.belief(looks).means / np.sqrt(looks.variances))
+        count = max(int(np.count_nonzero(gains > _MATTERS)), _SCOUTS * is_first)
+        if not count or not best.size:
+            return False
+        if len(outside) <= min(room, count + size // 4):
+            count = len(outside)  # Finishing the set spares every further sweep.
+        entries = best[strongest(scores[best], count)]
+        self._pool(scores[np.setdiff1d(outside, entries)])
+
+        newcomers = whole_entries(self._width * entries, self._width)
+        columns = self._sensing.columns(newcomers)
+        sizes = self._root_mean_squares(columns)
+        self._indices = np.concatenate([self._indices, newcomers])
+        self._sizes = np.concatenate([self._sizes, sizes])
+        self._posterior.extend(columns / sizes[:, None], 20 * self._posterior.information.sum())
+        self._posterior.update(_FIRST_STEP)
+        return is_first or bool(np.sum(gains**2) > 0.02 * size + 0.5)
+
+    def _pool(self, scores: Floats) -> None:
+        bins = np.minimum(scores / _BIN_WIDTH, 1000).astype(np.intp)
+        counts = np.bincount(bins)
+        filled = np.flatnonzero(counts)
+        self._outside_counts = counts[filled].astype(float)
+        self._outside_scores = np.sqrt(np.bincount(bins, scores**2)[filled] / counts[filled])
+
+    def _root_mean_squares(self, columns: Floats) -> Floats:
+        squares = (row_norms(columns) ** 2 / columns.shape[1]).reshape(-1, self._width).mean(axis=1)
+        return np.repeat(np.sqrt(np.where(squares > 0, squares, 1)), self._width)

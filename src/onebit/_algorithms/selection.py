@@ -1,0 +1,63 @@
+"""Choosing one point of a path.
+
+For a point with k nonzero entries, p real parameters and residual sum RSS after least
+squares on its support, the extended Bayesian information criterion is
+
+    EBIC = m ln(RSS / |y|^2) + p ln m + 2 ln C(n, k),
+
+which is zero for the empty model. The paper's vote is excellent when the entries have equal
+sizes and fails when they differ; "auto" keeps the vote unless EBIC clearly objects.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from onebit._algorithms.trace import Trace
+from onebit._arrays import Floats
+from onebit._sensing.base import Sensing
+
+RULES = ("auto", "vote", "ebic")
+
+_OBJECTION = 6  # The EBIC gap that overrules the vote: "strong evidence" on the usual scale.
+_TIE = 1e-6  # Points with one support differ in EBIC by rounding alone.
+# The path ends once it is this far past the best point in both EBIC and support size.
+_HOPELESS_GAP, _HOPELESS_GROWTH, _HOPELESS_ENTRIES = 60, 1.25, 8
+
+
+def ebic(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
+    """Return the criterion for each point."""
+    m, n = sensing.shape[0], sensing.shape[1] // sensing.entry_width
+    parameters = sensing.entry_width * sizes
+    subsets = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
+    scores = m * np.log(np.maximum(unexplained, 1e-12)) + parameters * np.log(m) + 2 * subsets
+    # As a fit nears interpolation its RSS vanishes whatever the data.
+    return np.where(parameters > max(m / 2, 2), np.inf, scores)
+
+
+def is_settled(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
+    """Mark the points after which no later one can plausibly win."""
+    scores = ebic(sensing, sizes, unexplained)
+    best = np.minimum.accumulate(scores)
+    best_sizes = np.maximum.accumulate(np.where(scores == best, sizes, 0))
+    # Many weak entries pay off only together, so look further while nothing has been found.
+    gap = np.where(best < 0, _HOPELESS_GAP, 3 * _HOPELESS_GAP)
+    settled: Floats = (scores > best + gap) & (
+        sizes > _HOPELESS_GROWTH * best_sizes + _HOPELESS_ENTRIES
+    )
+    return settled
+
+
+def choose(trace: Trace, rule: str) -> tuple[int, bool]:
+    """Return the index of the chosen point, and whether any point beats the empty model."""
+    sizes = np.array([point.size for point in trace.points])
+    unexplained = np.array([point.unexplained for point in trace.points])
+    scores = ebic(trace.working.sensing, sizes.astype(float), unexplained)
+    has_signal = bool((scores[sizes > 0] < 0).any())
+    eligible = (sizes > 0) & (sizes <= (trace.ending.max_support or sizes.max()))
+    if not eligible.any():
+        return len(sizes) - 1, has_signal
+    scores[~eligible] = np.inf
+    voted = int(np.argmax(sizes == np.argmax(np.bincount(sizes[eligible]))))
+    best = int(np.argmax(eligible & (scores <= scores.min() + _TIE)))
+    overruled = rule == "ebic" or (rule == "auto" and scores[voted] > scores[best] + _OBJECTION)
+    return best if overruled else voted, has_signal

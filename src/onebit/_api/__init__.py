@@ -1,0 +1,1 @@
+"""Check arguments, run the algorithms, build results and warn."""

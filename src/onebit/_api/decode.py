@@ -1,0 +1,133 @@
+"""The decoder that goes on from PDASC to the true likelihood."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onebit._algorithms import selection
+from onebit._algorithms.jobs import Job, run_jobs
+from onebit._algorithms.lasso import Plan, default_max_support, solve_path
+from onebit._algorithms.refine import Refined, Refinement
+from onebit._algorithms.trace import Ending
+from onebit._algorithms.working_set import whole_entries
+from onebit._api.call import Call, Callback, solver_call
+from onebit._api.inputs import Group, Inputs, one_or_batch
+from onebit._api.matrices import Matrix
+from onebit._arrays import Floats
+from onebit._kernels.products import combine, dots, inner, row_norms
+from onebit._sensing.scaled import Scaled
+from onebit._warnings import ConvergenceWarning, NoSignalWarning
+from onebit.results import DecodeResult
+
+
+def decode(
+    Psi: Matrix,
+    y: ArrayLike,
+    *,
+    intercept: bool = False,
+    thresholds: ArrayLike | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> DecodeResult | Any:
+    """Recover x from ``y = sign(Psi x + noise)`` as accurately as the bits allow.
+
+    Starts from the answer of `pdasc` and refines it under the likelihood of the bits, learning
+    the sparsity, the noise level and the flip rate. The signal may be sparse, approximately
+    sparse or, for m > n, dense. The scale of each column does not matter.
+
+    Parameters
+    ----------
+    Psi, y, intercept, thresholds, threads, callback
+        As for `pdasc`.
+
+    Returns
+    -------
+    DecodeResult
+        Or, for k problems, a `Batch`.
+
+    Warns
+    -----
+    NoSignalWarning
+        If the bits look like pure noise. Then `x` is zero and `support` is empty.
+
+    Examples
+    --------
+    >>> import numpy as np, onebit
+    >>> problem = onebit.simulate(2000, 1000, 5, sigma=0.1, flip=0.1, rng=0)
+    >>> result = onebit.decode(problem.Psi, problem.y)
+    >>> bool(np.linalg.norm(result.x - problem.x) < 0.05), round(result.flip_rate, 1)
+    (True, 0.1)
+    """
+    with solver_call("use pdasc with a lower max_support", threads, callback) as call:
+        inputs = Inputs(Psi, y, call, bits=True)
+        results: list[DecodeResult] = []
+        for group in inputs.groups(intercept, thresholds):
+            sensing = Scaled(group.sensing)
+            job = partial(_decode_one, call, inputs, group, sensing)
+            results += run_jobs(sensing, map(job, group.problems))
+    return one_or_batch(results)
+
+
+def _decode_one(
+    call: Call, inputs: Inputs, group: Group, sensing: Scaled, problem: int
+) -> Job[DecodeResult]:
+    y, report = inputs.y[problem], call.reporter(problem)
+    ending = Ending(default_max_support(sensing), partial(selection.is_settled, sensing))
+    target = group.targets[problem - group.problems.start]
+    trace = yield from solve_path(sensing, target, Plan(ending=ending), report)
+    if trace.points and y.min() < y.max():
+        working, point = trace.working, trace.points[selection.choose(trace, "auto")[0]]
+        positions = whole_entries(np.flatnonzero(point.x), sensing.entry_width)
+        fit = np.zeros(len(working))
+        np.put(fit, *working.refit(positions))
+        covariates = np.sqrt(len(y)) * group.covariates.basis
+        start = np.concatenate([dots(y[None], covariates)[0] / len(y), fit[positions]])
+        indices, columns = working.indices[positions], working.columns[positions]
+        refined = yield from Refinement(sensing, y, covariates, indices, columns, start, report).run()
+        if refined.has_signal or call.is_stopped:
+            if not refined.converged and not call.is_stopped:
+                call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
+            return _result(inputs, group, sensing.factors, refined)
+
+    call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
+    return DecodeResult(
+        **inputs.calibrated_fields(np.zeros(sensing.shape[1]), problem, group.covariates),
+        converged=True,
+        flip_rate=0.5,
+        noise=np.inf,
+        flip_probability=_per_bit(inputs, np.full(len(y), 0.5)),
+        stderr=np.empty(0),
+    )
+
+
+def _result(inputs: Inputs, group: Group, factors: Floats, refined: Refined) -> DecodeResult:
+    posterior, first = refined.posterior, len(group.covariates.basis)
+    units = factors[refined.indices] / refined.sizes
+    weights = posterior.mean[first:] * units
+    length = float(np.sqrt(inner(weights, weights)))
+    w = np.zeros(len(factors))
+    w[refined.indices] = weights
+
+    # The delta method for w / |w|: only errors across w count.
+    direction, root = weights / length, posterior.root[first:] * (units / length)[:, None]
+    errors = np.zeros_like(w)
+    errors[refined.indices] = row_norms(root - np.outer(direction, combine(direction[None], root)))
+
+    fitted = combine(posterior.mean[None], posterior.columns)[0]
+    signal = inputs.measure(w) if first else fitted
+    offsets = group.covariates.offsets(fitted, signal, length)
+    cavity = posterior.y, posterior.predicted, posterior.uncertainty
+    return DecodeResult(
+        **inputs.estimate_fields(w, offsets, refined.established),
+        converged=refined.converged,
+        flip_rate=posterior.channel.flip,
+        noise=float(posterior.channel.noise / np.sqrt(inner(signal, signal) / len(signal))),
+        flip_probability=_per_bit(inputs, posterior.channel.flip_probability(*cavity)),
+        stderr=row_norms(errors.reshape(inputs.shape[1], -1)[refined.established]),
+    )
+
+
+def _per_bit(inputs: Inputs, values: Floats) -> Floats:
+    return values.reshape(-1, 2) if inputs.is_complex else values

@@ -1,0 +1,209 @@
+"""The lasso solvers, which take any y as given."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from onebit._algorithms.jobs import Job, run_jobs
+from onebit._algorithms.lasso import Plan, default_max_support, solve_path
+from onebit._algorithms.trace import Ending, Trace
+from onebit._api import options
+from onebit._api.call import Call, Callback, solver_call
+from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.matrices import Matrix
+from onebit._api.vectors import finite_array
+from onebit._arrays import Floats
+from onebit._warnings import ConvergenceWarning, NoSignalWarning
+from onebit.results import LassoPath, PdasResult
+
+_SMALLEST_LAMBDA = 1e-290  # Its reciprocal must be finite, with room to spare.
+
+
+def grid_plan(
+    inputs: Inputs, rho: float, max_grid: int, max_iter: int | None, max_support: int | None
+) -> Plan:
+    """Check the options of a geometric path."""
+    most = options.optional_integer("max_support", max_support)
+    return Plan(
+        rho=options.number("rho", rho, 0, 1),
+        max_grid=options.integer("max_grid", max_grid),
+        max_iter=options.optional_integer("max_iter", max_iter),
+        ending=Ending(most or default_max_support(inputs.sensing)),
+    )
+
+
+def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = None) -> LassoPath:
+    """Publish a trace, with its columns multiplied by `factors`, and warn if it is inexact."""
+    working, points = trace.working, trace.points
+    width = working.sensing.entry_width
+    solutions = np.zeros((len(points), len(working)))
+    for row, point in zip(solutions, points, strict=True):
+        row[: len(point.x)] = point.x
+    order = np.argsort(working.indices)
+    columns = working.indices[order]
+    solutions = np.take(solutions, order, axis=1) * (1 if factors is None else factors[columns])
+    entries = solutions.view(complex) if width == 2 else solutions
+    rows, positions = np.nonzero(entries)
+    sizes = np.array([point.size for point in points], np.intp)
+    coefs = scipy.sparse.csr_array(
+        (entries[rows, positions], columns[width * positions] // width, np.r_[0, sizes.cumsum()]),
+        shape=(len(points), working.sensing.shape[1] // width),
+    )
+    converged = all(point.converged for point in points)
+    if not converged:
+        cause = (
+            "lambda is too small for the rounding error of this Psi; use a larger one"
+            if plan.max_iter is None
+            else "raise max_iter, or leave it as None to solve exactly"
+        )
+        call.warn(ConvergenceWarning, f"a lasso solution did not converge: {cause}")
+    if trace.stop_reason == "no_signal":
+        call.warn(NoSignalWarning, "y is orthogonal to every column of Psi, so it has no signal")
+    return LassoPath(
+        lambdas=np.array([point.lam for point in points]),
+        coefs=coefs,
+        support_sizes=sizes,
+        kkt=np.array([point.kkt for point in points]),
+        stop_reason=str(trace.stop_reason),
+        converged=converged,
+    )
+
+
+def _solve_all(inputs: Inputs, plan: Plan, call: Call) -> list[LassoPath]:
+    def job(problem: int) -> Job[LassoPath]:
+        y, report = inputs.y[problem], call.reporter(problem)
+        return path_result((yield from solve_path(inputs.sensing, y, plan, report)), plan, call)
+
+    return run_jobs(inputs.sensing, map(job, range(len(inputs.y))))
+
+
+def _checked_lambdas(lambdas: ArrayLike) -> Floats:
+    values = np.atleast_1d(finite_array("lambdas", lambdas))
+    if values.ndim != 1 or values.size == 0:
+        raise ValueError(f"lambdas must be a nonempty sequence, not of shape {values.shape}")
+    if values.dtype.kind == "c" or values.min() <= _SMALLEST_LAMBDA:
+        raise ValueError("lambdas must all be real and above 0; for no penalty use least_squares")
+    return values
+
+
+def _reordered(path: LassoPath, order: Any) -> LassoPath:
+    """Undo the sorting by `order`, for as many points as were solved."""
+    back = np.argsort(order[: len(path.lambdas)])
+    return replace(
+        path,
+        lambdas=path.lambdas[back],
+        coefs=path.coefs[back],
+        support_sizes=path.support_sizes[back],
+        kkt=path.kkt[back],
+    )
+
+
+def lasso_path(
+    Psi: Matrix,
+    y: ArrayLike,
+    *,
+    lambdas: ArrayLike | None = None,
+    rho: float = 0.95,
+    max_grid: int = 200,
+    max_iter: int | None = None,
+    max_support: int | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> LassoPath | Any:
+    """Minimise ``|y - Psi x|^2 / (2 m) + lam |x|_1`` along a sequence of lambdas.
+
+    Parameters
+    ----------
+    Psi : array, sparse matrix, linear operator, Dask array or Prepared, shape (m, n)
+    y : array, shape (m,) or (m, k)
+        Any values. Booleans count as -1 and +1.
+    lambdas : array, optional
+        Positive penalties, in any order. All are solved, whatever `max_support` is.
+    rho, max_grid
+        Without `lambdas`, point t = 1, ..., `max_grid` is at ``rho**t * max|Psi' y| / m``.
+    max_iter : int, optional
+        The most PDAS steps at each lambda. None solves exactly; 1 is the paper's setting.
+    max_support : int, optional
+        The path ends with the first point that has more nonzeros. Default ``m / ln n``.
+    threads : int, optional
+        The most threads to use.
+    callback : callable, optional
+        Called with a `Progress` after each point. It stops the run by returning True.
+
+    Returns
+    -------
+    LassoPath
+        Or a tuple of k of them.
+
+    Examples
+    --------
+    >>> import onebit
+    >>> problem = onebit.simulate(200, 400, 3, rng=0)
+    >>> path = onebit.lasso_path(problem.Psi, problem.y, max_support=10)
+    >>> path.stop_reason, bool(path.kkt.max() < 1e-9)
+    ('max_support', True)
+    """
+    with solver_call("lower max_support, or use larger lambdas", threads, callback) as call:
+        inputs = Inputs(Psi, y, call, bits=False)
+        plan = grid_plan(inputs, rho, max_grid, max_iter, max_support)
+        if lambdas is None:
+            paths = _solve_all(inputs, plan, call)
+        else:
+            values = _checked_lambdas(lambdas)
+            order = np.argsort(-values, kind="stable")
+            paths = _solve_all(inputs, Plan(values[order], max_iter=plan.max_iter), call)
+            if (np.diff(order) < 0).any():
+                paths = [_reordered(path, order) for path in paths]
+    return paths[0] if len(paths) == 1 else tuple(paths)
+
+
+def pdas(
+    Psi: Matrix,
+    y: ArrayLike,
+    lam: float,
+    *,
+    x0: ArrayLike | None = None,
+    max_iter: int | None = None,
+) -> PdasResult | Any:
+    """Minimise ``|y - Psi x|^2 / (2 m) + lam |x|_1`` by the primal-dual active set method.
+
+    Parameters
+    ----------
+    Psi, y, max_iter
+        As for `lasso_path`.
+    lam : float
+        The penalty, above zero.
+    x0 : array, shape (n,), optional
+        A warm start, such as the `coef` of a nearby solution.
+
+    Returns
+    -------
+    PdasResult
+        The minimiser is its `coef`. For k problems, a `Batch`.
+
+    Examples
+    --------
+    >>> import numpy as np, onebit
+    >>> onebit.pdas(np.eye(2), [3.0, -0.5], lam=0.5).coef.round(12)
+    array([2., 0.])
+    """
+    with solver_call("raise lam, which lowers the support size") as call:
+        inputs = Inputs(Psi, y, call, bits=False)
+        lam, guess = options.number("lam", lam, 0), None
+        if lam <= _SMALLEST_LAMBDA:
+            raise ValueError(f"lam = {lam} is too close to 0; for no penalty use least_squares")
+        if x0 is not None:
+            start, n = finite_array("x0", x0), inputs.shape[1]
+            if start.shape not in ((n,), (n, 1), (1, n)):
+                raise ValueError(f"x0 has shape {start.shape}; it needs one entry per column, ({n},)")
+            guess = inputs.to_real("x0", start.ravel())
+        max_iter = options.optional_integer("max_iter", max_iter)
+        results = []
+        for path in _solve_all(inputs, Plan(np.array([lam]), max_iter=max_iter, guess=guess), call):
+            coef = path.coefs.toarray()[0]
+            fields = inputs.estimate_fields(inputs.to_real("coef", coef))
+            results.append(PdasResult(**fields, converged=path.converged, coef=coef, lam=lam))
+    return one_or_batch(results)

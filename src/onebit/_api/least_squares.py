@@ -1,0 +1,62 @@
+"""The paper's decoder for more measurements than unknowns."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from onebit._algorithms.least_squares import fit_least_squares
+from onebit._api.call import solver_call
+from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.matrices import Matrix
+from onebit._warnings import ConvergenceWarning, NoSignalWarning, RankWarning
+from onebit.results import LeastSquaresResult
+
+
+def least_squares(
+    Psi: Matrix, y: ArrayLike, *, intercept: bool = False, thresholds: ArrayLike | None = None
+) -> LeastSquaresResult | Any:
+    """Recover a dense x from its bits by minimising ``|y - Psi x|``, for m > n.
+
+    Parameters
+    ----------
+    Psi, y, intercept, thresholds
+        As for `pdasc`.
+
+    Returns
+    -------
+    LeastSquaresResult
+        Or, for k problems, a `Batch`.
+
+    Warns
+    -----
+    RankWarning
+        If the columns of `Psi` are dependent. The answer is then the one of least norm.
+
+    Examples
+    --------
+    >>> import numpy as np, onebit
+    >>> problem = onebit.simulate(5000, 10, 10, sigma=0.1, flip=0.02, rng=0)
+    >>> result = onebit.least_squares(problem.Psi, problem.y)
+    >>> bool(np.linalg.norm(result.x - problem.x) < 0.1)
+    True
+    """
+    results = []
+    with solver_call("lower the number of columns of y, or of Psi") as call:
+        inputs = Inputs(Psi, y, call, bits=True)
+        for group in inputs.groups(intercept, thresholds):
+            fits = fit_least_squares(group.sensing, group.targets, inputs.is_dense)
+            for problem, fit in zip(group.problems, fits, strict=True):
+                if not fit.is_unique:
+                    call.warn(
+                        RankWarning,
+                        "Psi is rank-deficient, so this is the minimum-norm solution; "
+                        "for a sparse signal use pdasc or decode",
+                    )
+                if not fit.converged:
+                    call.warn(ConvergenceWarning, "Psi is too ill-conditioned for LSMR to converge")
+                if not fit.coef.any():
+                    call.warn(NoSignalWarning, "y is orthogonal to Psi, so it has no signal")
+                fields = inputs.calibrated_fields(fit.coef, problem, group.covariates)
+                coef = inputs.from_real(fit.coef)
+                results.append(LeastSquaresResult(**fields, converged=fit.converged, coef=coef))
+    return one_or_batch(results)

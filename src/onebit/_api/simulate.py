@@ -1,0 +1,82 @@
+"""The paper's random problems."""
+
+from typing import Any
+
+import numpy as np
+
+from onebit._api import options
+from onebit._kernels.products import inner
+from onebit.results import Problem
+
+_BLOCK_ENTRIES = 1 << 22  # Drawn at a time, so that Ctrl-C gets through.
+
+
+def simulate(
+    m: int,
+    n: int,
+    s: int,
+    *,
+    nu: float = 0.0,
+    sigma: float = 0.0,
+    flip: float = 0.0,
+    amplitudes: str = "equal",
+    rng: Any = None,
+) -> Problem:
+    """Draw an s-sparse unit vector x, a Gaussian Psi, and ``y = sign(Psi x + noise)``.
+
+    Parameters
+    ----------
+    m, n, s : int
+        The numbers of measurements, of entries and of nonzero entries.
+    nu : float
+        Each row of Psi has covariance ``nu ** abs(j - k)``, with -1 < nu < 1.
+    sigma : float
+        The standard deviation of the noise.
+    flip : float
+        The probability that each sign is flipped.
+    amplitudes : {"equal", "gaussian"}
+        Whether the nonzeros are ``+-1 / sqrt(s)`` or normally distributed.
+    rng : int, numpy.random.Generator or None
+        Anything that `numpy.random.default_rng` accepts.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import onebit
+    >>> onebit.simulate(500, 1000, 5, nu=0.1, sigma=0.1, flip=0.01, rng=0)
+    Problem(m=500, n=1000, s=5)
+    """
+    m, n = options.integer("m", m), options.integer("n", n)
+    s, nu = options.integer("s", s, 1, n), options.number("nu", nu, -1, 1)
+    sigma = options.number("sigma", sigma, 0, inclusive=True)
+    flip = options.number("flip", flip, 0, 1, inclusive=True)
+    amplitudes = options.choice("amplitudes", amplitudes, ("equal", "gaussian"))
+    try:
+        rng = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}") from error
+
+    Psi = np.empty((m, n))
+    step = max(_BLOCK_ENTRIES // n, 1)
+    for start in range(0, m, step):
+        block = rng.standard_normal(out=Psi[start : start + step])
+        if nu:
+            _correlate_neighbours(block, nu)
+    support = np.sort(rng.choice(n, s, replace=False))
+    values = rng.choice([-1.0, 1.0], s) if amplitudes == "equal" else rng.standard_normal(s)
+    x = np.zeros(n)
+    x[support] = values / np.sqrt(inner(values, values))
+    measured = np.einsum("ij,j->i", Psi[:, support], x[support]) + sigma * rng.standard_normal(m)
+    return Problem(Psi, np.where((measured >= 0) != (rng.random(m) < flip), 1.0, -1.0), x)
+
+
+def _correlate_neighbours(rows: np.ndarray[Any, Any], nu: float) -> None:
+    """Turn each row of white noise into a stationary autoregression of unit variance."""
+    from scipy.signal import lfilter  # Slow to import, and seldom needed.
+
+    innovation = np.sqrt(1 - nu * nu)
+    rows[:, 0] /= innovation
+    rows[:] = lfilter([innovation], [1, -nu], rows, axis=1)

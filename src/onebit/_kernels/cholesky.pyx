@@ -1,0 +1,200 @@
+"""A Cholesky factor of part of a Gram matrix, kept up to date as columns come and go.
+
+With A the member columns in their order of arrival, ``gram[A, A] = L @ L.T``. Appending
+columns B adds the rows ``[C, chol(gram[B, B] - C @ C.T)]`` with ``C = gram[B, A] @ inv(L).T``.
+A pivot is the squared distance of a column from the span of the earlier ones, which makes
+it the rank test. Deleting a row leaves one superdiagonal, and Givens rotations clear it.
+"""
+
+from libc.math cimport sqrt
+from libc.string cimport memcpy, memset
+
+from onebit._kernels.lapack cimport cholesky, rotate_to_zero, solve_lower, solve_upper
+from onebit._kernels.native cimport Product, Rows, add_dots, poll_interrupt
+
+import numpy as np
+
+
+cdef enum:
+    PANEL = 24  # Well below the size at which OpenBLAS threads dpotrf.
+
+# Pivots, as fractions of the squared norm of their column.
+cdef double DEPENDENT = 1e-11
+cdef double ROUNDING = 1e-15
+
+
+cdef class Factor:
+    """An initially empty factor. Only `attach` allocates."""
+
+    def __init__(self):
+        self.lower = np.empty((1, 1))
+        self.panel = np.empty((PANEL, PANEL))
+        self.order = np.empty(1, np.intp)
+
+    def attach(self, const double[:, ::1] gram, Py_ssize_t width, Py_ssize_t most, int threads):
+        """Factor up to `most` of the first `width` columns of `gram` from now on.
+
+        The present members stay, so `gram` must agree with the earlier one on them.
+        """
+        most = min(most, width)
+        if most > self.lower.shape[0]:
+            lower = np.empty((most, most | 1))
+            lower[: self.size, : self.size] = self.lower[: self.size, : self.size]
+            self.lower, self.order = lower, np.resize(self.order, most)
+        self.gram, self.width, self.threads = gram, width, threads
+        self.capacity, self.stride = most, self.lower.shape[1]
+        self.entering = np.empty(width + 1, np.intp)
+        self.is_member = np.zeros(width + 1, np.uint8)
+        for position in range(self.size):
+            self.is_member[self.order[position]] = True
+
+    @property
+    def members(self):
+        """The factored columns, in the order of the factor's rows."""
+        return np.array(self.order[: self.size])
+
+    def extend(self, const Py_ssize_t[::1] columns, double tolerance=DEPENDENT):
+        """Append `columns`, but for those whose relative pivot is below `tolerance`."""
+        if columns.shape[0]:
+            with nogil:
+                self.append(&columns[0], columns.shape[0], tolerance)
+
+    def solve(self, right_side):
+        """Return ``inv(gram[A, A]) @ right_side``."""
+        x = np.array(right_side, np.float64).reshape(self.size)
+        cdef double[::1] view = x
+        if self.size:
+            self.solve_in_place(&view[0])
+        return x
+
+    def inverse_root(self):
+        """Return ``inv(L).T``, which times its own transpose is ``inv(gram[A, A])``."""
+        root = np.eye(self.size)
+        cdef double[:, ::1] rows = root
+        cdef Py_ssize_t start = 0
+        with nogil:
+            while start < self.size:
+                self.forward(&rows[start, 0], min(4 * PANEL, self.size - start), self.size)
+                poll_interrupt(&self.last_poll)
+                start += 4 * PANEL
+        return root
+
+    cdef int match(self, const double *wanted) except -1 nogil:
+        """Make the members a largest independent subset of the columns with wanted != 0."""
+        cdef Py_ssize_t position, j, first = self.size, count = 0
+        cdef double rotating = 0, size = self.size
+        for position in range(self.size - 1, -1, -1):
+            if not wanted[self.order[position]]:
+                first = position
+                rotating += (size - position) * (size - position)
+        # A rotation runs far below the speed of the blocked code that would refactor.
+        if 30 * rotating > size * size * size - <double>first * first * first:
+            for position in range(first, self.size):
+                if wanted[self.order[position]]:
+                    self.entering[count] = self.order[position]
+                    count += 1
+            self.truncate(first)
+            self.append(&self.entering[0], count, DEPENDENT)
+        else:
+            for position in range(self.size - 1, first - 1, -1):
+                if not wanted[self.order[position]]:
+                    self.remove(position)
+                    poll_interrupt(&self.last_poll)
+        count = 0
+        for j in range(self.width):
+            if wanted[j] and not self.is_member[j]:
+                self.entering[count] = j
+                count += 1
+        return self.append(&self.entering[0], count, DEPENDENT)
+
+    cdef int append(
+        self, const Py_ssize_t *columns, Py_ssize_t count, double tolerance
+    ) except -1 nogil:
+        """Append the columns that pass the rank test, while there is room.
+
+        A single column is forced in by a tolerance of zero, with at least a rounding-level pivot.
+        """
+        cdef Py_ssize_t done = 0, block = PANEL, accepted
+        while done < count and self.size < self.capacity:
+            block = min(block, count - done, self.capacity - self.size)
+            accepted = self.append_panel(columns + done, block, tolerance)
+            done += min(accepted + 1, block)
+            # Dependent columns come in runs, and each wastes the rest of its panel.
+            block = min(2 * block, PANEL) if accepted == block else 1
+            poll_interrupt(&self.last_poll)
+        return 0
+
+    cdef Py_ssize_t append_panel(
+        self, const Py_ssize_t *columns, Py_ssize_t count, double tolerance
+    ) noexcept nogil:
+        """Append columns up to the first dependent one, and return how many that was."""
+        cdef Py_ssize_t i, position, size = self.size
+        cdef double *rows = &self.lower[size, 0]
+        cdef double pivot, squared_norm
+        for i in range(count):
+            self.order[size + i] = columns[i]
+        for i in range(count):
+            for position in range(size + count):
+                self.lower[size + i, position] = self.gram[columns[i], self.order[position]]
+        self.forward(rows, count, self.stride)
+        self.subtract_dots(rows, count, self.stride, size, size + count)
+        cdef int failed_row = cholesky(count, rows + size, self.stride)
+        for i in range(count):
+            pivot = 0 if i + 1 == failed_row else self.lower[size + i, size + i] ** 2
+            squared_norm = self.gram[columns[i], columns[i]]
+            if tolerance == 0 and count == 1 and squared_norm > 0:
+                self.lower[size, size] = sqrt(max(pivot, ROUNDING * squared_norm))
+            elif not pivot > max(tolerance, ROUNDING) * squared_norm:
+                return i
+            self.is_member[columns[i]] = True
+            self.size += 1
+        return count
+
+    cdef void remove(self, Py_ssize_t position) noexcept nogil:
+        cdef Py_ssize_t i
+        self.is_member[self.order[position]] = False
+        self.size -= 1
+        for i in range(position, self.size):
+            self.order[i] = self.order[i + 1]
+            memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
+        for i in range(position, self.size):
+            rotate_to_zero(self.size - i, &self.lower[i, i], self.stride)
+
+    cdef void truncate(self, Py_ssize_t size) noexcept nogil:
+        while self.size > size:
+            self.remove(self.size - 1)
+
+    cdef void forward(self, double *rows, Py_ssize_t count, Py_ssize_t stride) noexcept nogil:
+        """rows[:count, :size] = rows[:count, :size] @ inv(L).T"""
+        cdef Py_ssize_t i, start = 0, stop
+        while start < self.size:
+            stop = min(start + PANEL, self.size)
+            self.subtract_dots(rows, count, stride, start, stop)
+            for i in range(count):
+                solve_lower(
+                    stop - start, &self.lower[start, start], self.stride, rows + i * stride + start
+                )
+            start = stop
+
+    cdef void subtract_dots(
+        self, double *rows, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil:
+        """rows[:count, start:stop] -= rows[:count, :start] @ L[start:stop, :start].T"""
+        cdef Py_ssize_t i, j, first = 0
+        cdef Product product = Product(
+            Rows(&self.lower[start, 0], False, stop - start, start, self.stride, NULL),
+            rows, 0, stride, &self.panel[0, 0], PANEL, NULL,
+        )
+        while first < count:
+            product.vectors, product.count = rows + first * stride, min(PANEL, count - first)
+            memset(product.out, 0, product.count * PANEL * sizeof(double))
+            add_dots(&product, self.threads)
+            for i in range(product.count):
+                for j in range(stop - start):
+                    rows[(first + i) * stride + start + j] -= self.panel[i, j]
+            first += PANEL
+
+    cdef void solve_in_place(self, double *x) noexcept nogil:
+        if self.size:
+            solve_lower(self.size, &self.lower[0, 0], self.stride, x)
+            solve_upper(self.size, &self.lower[0, 0], self.stride, x)

@@ -1,0 +1,22 @@
+cdef extern from "parallel.h" nogil:
+    ctypedef struct Rows:
+        const void *data
+        int is_single
+        Py_ssize_t count
+        Py_ssize_t length
+        Py_ssize_t stride
+        const Py_ssize_t *chosen
+
+    ctypedef struct Product:
+        Rows matrix
+        const double *vectors
+        Py_ssize_t count
+        Py_ssize_t vector_stride
+        double *out
+        Py_ssize_t out_stride
+        double *squares
+
+
+cdef void add_dots(const Product *product, int threads) noexcept nogil
+cdef void add_combinations(const Product *product, int threads) noexcept nogil
+cdef int poll_interrupt(double *last_poll) except -1 nogil

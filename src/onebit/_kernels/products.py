@@ -1,0 +1,94 @@
+"""Matrix products on blocks of row vectors.
+
+These stand in for ``@`` wherever an operand can be large. They never wake a BLAS thread
+pool, so pools do not fight for cores and concurrent callers are safe, and their results do
+not depend on the number of threads. Matrices may be float32; sums are always in float64.
+"""
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._kernels import native
+from onebit._kernels.threads import thread_count
+
+# Multiply-adds in one call of a kernel. Python handles Ctrl-C between calls.
+_WORK_PER_CALL = 1 << 30
+_GRAM_PANEL = 48
+_CACHE_LINE = 64
+
+
+def aligned_rows(count: int, length: int, dtype: np.typing.DTypeLike = np.float64) -> Array:
+    """Allocate rows that each start on a cache line, so no SIMD load straddles two."""
+    per_line = _CACHE_LINE // np.dtype(dtype).itemsize
+    # An odd number of lines keeps the rows of a tile in different cache sets.
+    stride = (-(-length // per_line) | 1) * per_line
+    buffer = np.empty(count * stride + per_line, dtype)
+    offset = -buffer.__array_interface__["data"][0] % _CACHE_LINE // buffer.itemsize
+    return buffer[offset : offset + count * stride].reshape(count, stride)[:, :length]
+
+
+def _with_contiguous_rows(block: Array) -> Array:
+    return block if block.strides[1] == block.itemsize else np.ascontiguousarray(block)
+
+
+def _product(
+    combining: bool, vectors: Array, matrix: Array, chosen: Indices | None, squares: Floats | None
+) -> Floats:
+    vectors = _with_contiguous_rows(np.asarray(vectors, np.float64))
+    matrix = _with_contiguous_rows(matrix)
+    count = len(matrix if chosen is None else chosen)
+    out = np.zeros((len(vectors), matrix.shape[1] if combining else count))
+    step = max(_WORK_PER_CALL // ((len(vectors) + 4) * matrix.shape[1] + 1), 1)
+    threads = thread_count()
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        rows = (matrix[part], None) if chosen is None else (matrix, chosen[part])
+        if combining:
+            native.add_product(True, *rows, vectors[:, part], out, squares, threads)
+        else:
+            part_squares = None if squares is None else squares[part]
+            native.add_product(False, *rows, vectors, out[:, part], part_squares, threads)
+    return out
+
+
+def dots(
+    vectors: Array, matrix: Array, chosen: Indices | None = None, squares: Floats | None = None
+) -> Floats:
+    """Return ``vectors @ matrix[chosen].T``, adding each row's squared norm to `squares`."""
+    return _product(False, vectors, matrix, chosen, squares)
+
+
+def combine(
+    weights: Array, matrix: Array, chosen: Indices | None = None, squares: Floats | None = None
+) -> Floats:
+    """Return ``weights @ matrix[chosen]``, adding each column's squared norm to `squares`."""
+    return _product(True, weights, matrix, chosen, squares)
+
+
+def fill_gram(gram: Floats, rows: Array, start: int = 0, weights: Floats | float = 1.0) -> None:
+    """Complete ``gram = (rows * weights) @ rows.T``, whose leading `start` rows are known."""
+    panel = aligned_rows(min(_GRAM_PANEL, len(rows) - start), rows.shape[1])
+    for first in range(start, len(rows), _GRAM_PANEL):
+        last = min(first + _GRAM_PANEL, len(rows))
+        weighted = np.multiply(rows[first:last], weights, out=panel[: last - first], dtype=float)
+        block = dots(weighted, rows[:last])
+        gram[:last, first:last] = block.T
+        gram[first:last, :last] = block
+
+
+def gather_columns(matrix: Array, columns: Indices, out: Array) -> None:
+    """Set ``out = matrix[:, columns].T``, for a matrix with contiguous rows."""
+    if out.size:
+        source = _with_contiguous_rows(matrix).view(np.uint8)
+        native.gather(source, matrix.itemsize, columns, out.view(np.uint8), thread_count())
+
+
+def row_norms(rows: Array) -> Floats:
+    """Return the Euclidean length of each row of a real block."""
+    norms: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
+    return norms
+
+
+def inner(first: Floats, second: Floats) -> float:
+    """Return the inner product of two vectors."""
+    return float(np.einsum("i,i", first, second))

@@ -1,0 +1,1 @@
+"""Every kind of matrix, behind the one interface in `base`."""

@@ -1,0 +1,114 @@
+"""The one interface through which algorithms see a matrix."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._kernels.products import aligned_rows
+
+# Squares of column norms must neither overflow nor lose their digits.
+_SMALLEST_SQUARE, _LARGEST_SQUARE = 1e-280, 1e280
+
+
+class Sensing(ABC):
+    """An m x n matrix Psi. Every block going in or out holds one vector per row.
+
+    Attributes
+    ----------
+    dtype
+        The type of fetched columns. Products are always in double precision, and the
+        vectors given to a complex matrix are complex.
+    norms
+        The length of each column. Stored matrices learn it during their first sweep; an
+        operator may never know it.
+    sweep_width
+        How many vectors one sweep takes for little more than the price of one.
+    columns_per_sweep
+        How many columns can be fetched and used for the price of a sweep.
+    entry_width
+        Adjacent columns that make up one entry of x: two in the real form of a complex Psi.
+    """
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    norms: Floats | None = None
+    sweep_width = 6
+    columns_per_sweep = 256
+    entry_width = 1
+
+    @abstractmethod
+    def correlate(self, vectors: Array) -> Array:
+        """Sweep the matrix: return ``vectors @ conj(Psi)``."""
+
+    @abstractmethod
+    def apply(self, signals: Array) -> Array:
+        """Return ``signals @ Psi.T``."""
+
+    @abstractmethod
+    def fetch(self, indices: Indices, out: Array) -> None:
+        """Set ``out = Psi[:, indices].T``."""
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the entries are complex."""
+        return self.dtype.kind == "c"
+
+    def columns(self, indices: Indices) -> Array:
+        """Return ``Psi[:, indices].T``."""
+        out = aligned_rows(len(indices), self.shape[0], self.dtype)
+        self.fetch(indices, out)
+        return out
+
+    def learn_norms(self, squares: Floats, correlations: Array) -> None:
+        """Keep the norms found by a first sweep, which also expose any bad entry."""
+        unusable = np.flatnonzero(~(squares < _LARGEST_SQUARE))
+        if unusable.size:
+            column = self.columns(unusable[:1])[0]
+            if np.isfinite(column).all():
+                raise ValueError(
+                    f"Psi is too large to square (column {unusable[0]} reaches "
+                    f"{np.abs(column).max():.3g}); scale it down, which leaves x unchanged"
+                )
+            row = np.argmin(np.isfinite(column))
+            raise ValueError(
+                f"Psi contains NaN or infinity (row {row}, column {unusable[0]}); "
+                "replace the entry or drop its row"
+            )
+        if squares.max() < _SMALLEST_SQUARE and correlations.any():
+            raise ValueError("Psi is too small to square; scale it up, which leaves x unchanged")
+        self.norms = np.sqrt(squares)
+
+
+class Stored(Sensing):
+    """A matrix whose entries can be read, so that its first sweep can measure its columns."""
+
+    matrix: Any
+
+    @abstractmethod
+    def sweep(self, vectors: Array, squares: Floats | None) -> Array:
+        """Correlate, adding the squared column norms to `squares` unless it is None."""
+
+    def correlate(self, vectors: Array) -> Array:
+        if self.norms is not None:
+            return self.sweep(vectors, None)
+        squares = np.zeros(self.shape[1])
+        with np.errstate(invalid="ignore", over="ignore"):  # Reported by `learn_norms`.
+            correlations = self.sweep(vectors, squares)
+        self.learn_norms(squares, correlations)
+        return correlations
+
+
+def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the smallest type that the kernels read and that holds `dtype`."""
+    single, double = (np.complex64, np.complex128) if dtype.kind == "c" else (np.float32, float)
+    return np.dtype(single if np.can_cast(dtype, single) else double)
+
+
+def by_parts(product: Callable[[Array], Array], vectors: Array) -> Array:
+    """Apply a real-linear product to complex vectors, in a single call."""
+    real, imaginary = np.split(product(np.concatenate([vectors.real, vectors.imag])), 2)
+    result: Array = real + 1j * imaginary
+    return result

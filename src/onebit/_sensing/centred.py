@@ -1,0 +1,54 @@
+"""A matrix with its unpenalised covariates regressed out."""
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._kernels.products import combine, dots, row_norms
+from onebit._sensing.base import Sensing
+
+# The relative error of a squared norm, which the subtraction below exposes.
+_CANCELLATION = 1e-13
+
+
+class Centred(Sensing):
+    """`base` projected away from the orthonormal rows of `basis`.
+
+    With a constant basis this removes column means. Fitting an intercept or a multiple of
+    the thresholds without a penalty is the same as projecting them out of Psi and y.
+    """
+
+    def __init__(self, base: Sensing, basis: Floats) -> None:
+        self._base, self._basis = base, basis
+        self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
+        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self._is_swept = False
+
+    def centre(self, vectors: Array) -> Floats:
+        """Return the part of each vector that the covariates do not explain."""
+        vectors = np.asarray(vectors, float)
+        centred = vectors
+        for _ in range(2):  # The second round removes the rounding error of a large mean.
+            centred = centred - combine(dots(centred, self._basis), self._basis)
+        centred[row_norms(centred) <= _CANCELLATION * row_norms(vectors)] = 0
+        return centred
+
+    def correlate(self, vectors: Array) -> Array:
+        if self._is_swept:
+            return self._base.correlate(self.centre(vectors))
+        sums = self._base.correlate(np.concatenate([self.centre(vectors), self._basis]))
+        if self._base.norms is not None:
+            squares, removed = self._base.norms**2, np.sum(sums[len(vectors) :] ** 2, axis=0)
+            self.norms = np.sqrt(np.maximum(squares - removed, 0))
+            # Where the mean dwarfs the spread the difference is noise, so measure again.
+            doubtful = np.flatnonzero(squares - removed < 1e-8 * squares)
+            for start in range(0, len(doubtful), 256):
+                part = doubtful[start : start + 256]
+                self.norms[part] = row_norms(self.columns(part))
+        self._is_swept = True
+        return sums[: len(vectors)]
+
+    def apply(self, signals: Array) -> Array:
+        return self.centre(self._base.apply(signals))
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        out[:] = self.centre(self._base.columns(indices))

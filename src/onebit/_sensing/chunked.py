@@ -1,0 +1,57 @@
+"""Dask arrays, swept where their chunks live."""
+
+from typing import Any
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._sensing.base import Stored, working_dtype
+
+
+def _correlate_chunk(vectors: Array, chunk: Array, with_squares: bool) -> Array:
+    """Return one chunk's share of a sweep, with a leading axis to sum the shares over."""
+    with np.errstate(invalid="ignore", over="ignore"):  # The norms report bad entries.
+        chunk = chunk.astype(vectors.dtype, copy=False)
+        # einsum keeps clear of BLAS, whose threads would compete with Dask's own.
+        shares = [np.einsum("ki,ij->kj", vectors.conj(), chunk).conj()]
+        if with_squares:
+            shares.append(np.einsum("ij,ij->j", chunk.conj(), chunk)[None])
+    return np.concatenate(shares)[None]
+
+
+class Chunked(Stored):
+    """A Dask array, computed by whichever scheduler is current."""
+
+    # Scheduling dominates, so ask for much at a time.
+    sweep_width = 12
+    columns_per_sweep = 512
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix, self.shape, self.dtype = matrix, matrix.shape, working_dtype(matrix.dtype)
+
+    def _sweep_array(self, matrix: Any, vectors: Array, with_squares: bool) -> Array:
+        import dask.array
+
+        library: Any = dask.array
+        vectors = vectors.astype(complex if self.is_complex else float)
+        thin = library.from_array(vectors, chunks=(-1, matrix.chunks[0]))
+        shares = library.blockwise(
+            *(_correlate_chunk, "ikj", thin, "ki", matrix, "ij"),
+            with_squares=with_squares,
+            adjust_chunks={"i": 1, "k": len(vectors) + with_squares},
+            meta=np.empty((0, 0, 0), vectors.dtype),
+        )
+        return np.asarray(shares.sum(axis=0).compute())
+
+    def sweep(self, vectors: Array, squares: Floats | None) -> Array:
+        sums = self._sweep_array(self.matrix, vectors, squares is not None)
+        if squares is not None:
+            squares += sums[-1].real
+        return sums[: len(vectors)]
+
+    def apply(self, signals: Array) -> Array:
+        return self._sweep_array(self.matrix.T, signals.conj(), False).conj()
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        if indices.size:
+            out[:] = self.matrix[:, indices].compute().T

@@ -1,0 +1,106 @@
+"""Matrices known only by their products, such as SciPy's and PyLops' linear operators."""
+
+from typing import Any
+
+import numpy as np
+
+from onebit._arrays import Array, Indices
+from onebit._sensing.base import Sensing
+
+_CACHE_BYTES = 1 << 27
+_ADJOINT_TOLERANCE = 1e-4  # Loose enough for single precision and approximate transforms.
+_NO_ADJOINT = "Psi is an operator without an adjoint; give it an rmatvec that returns Psi^H v"
+
+
+class Operator(Sensing):
+    """An object with `shape`, `matvec` and `rmatvec`, each call of which is expensive.
+
+    Its own ``columns(indices)`` and ``column_norms()`` are used if it has them.
+    """
+
+    sweep_width = 1
+    columns_per_sweep = 1
+
+    def __init__(self, operator: Any) -> None:
+        self.matrix = operator
+        self.shape = (int(operator.shape[0]), int(operator.shape[1]))
+        declared = np.dtype(getattr(operator, "dtype", None) or float)
+        self.dtype = np.dtype(complex if declared.kind == "c" else float)
+        self._cache: dict[int, Array] = {}
+        self._has_columns = callable(getattr(operator, "columns", None))
+        if self._has_columns:
+            self.columns_per_sweep = 16
+        self._check_adjoint()
+        if callable(getattr(operator, "column_norms", None)):
+            norms = self._checked("column_norms", operator.column_norms(), self.shape[1:])
+            if (norms.real < 0).any():
+                raise ValueError("Psi.column_norms returned a negative value; return lengths")
+            self.norms = np.abs(norms)
+
+    def correlate(self, vectors: Array) -> Array:
+        return self._each("rmatvec", vectors, self.shape[1])
+
+    def apply(self, signals: Array) -> Array:
+        return self._each("matvec", signals, self.shape[0])
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        m, n = self.shape
+        missing = [row for row, j in enumerate(indices.tolist()) if j not in self._cache]
+        if missing and self._has_columns:
+            block = self.matrix.columns(indices[missing])
+            out[missing] = self._checked("columns", block, (m, len(missing))).T
+        else:
+            for row in missing:
+                out[row] = self.apply(np.eye(1, n, indices[row], self.dtype))[0]
+        # Nothing is ever evicted, so threads can share the cache without a lock.
+        for row in sorted(set(range(len(indices))).difference(missing)):
+            out[row] = self._cache[indices[row]]
+        for row in missing:
+            if (len(self._cache) + 1) * out[row].nbytes <= _CACHE_BYTES:
+                self._cache[int(indices[row])] = out[row].copy()
+
+    def _each(self, method: str, vectors: Array, length: int) -> Array:
+        out = np.empty((len(vectors), length), self.dtype)
+        for row, vector in zip(out, vectors, strict=True):
+            # The copy lets an operator work in place.
+            product = getattr(self.matrix, method)(vector.astype(self.dtype))
+            row[:] = self._checked(method, np.ravel(product), (length,))
+        return out
+
+    def _checked(self, method: str, returned: Any, shape: tuple[int, ...]) -> Array:
+        result = np.asarray(returned)
+        if result.shape != shape:
+            raise ValueError(f"Psi.{method} returned shape {result.shape}; it must be {shape}")
+        if not np.isfinite(result).all():
+            raise ValueError(f"Psi.{method} returned NaN or infinity; mend the operator")
+        if result.dtype.kind == "c" and not self.is_complex:
+            if result.imag.any():
+                raise TypeError(
+                    f"Psi.{method} returned complex values, but Psi.dtype is real; "
+                    "declare a complex dtype"
+                )
+            result = result.real
+        return result.astype(self.dtype, copy=False)
+
+    def _check_adjoint(self) -> None:
+        """Compare ``<Psi u, v>`` with ``<u, Psi^H v>`` for one random pair."""
+        if not callable(getattr(self.matrix, "rmatvec", None)):
+            raise TypeError(_NO_ADJOINT)
+        rng = np.random.default_rng(0)
+        v, u = (
+            rng.standard_normal((1, size * self.dtype.itemsize // 8)).view(self.dtype)
+            for size in self.shape
+        )
+        image = self.apply(u)
+        try:
+            back = self.correlate(v)
+        except NotImplementedError as error:
+            raise TypeError(_NO_ADJOINT) from error
+        except AttributeError as error:  # How PyLops reports it.
+            raise TypeError(f"{_NO_ADJOINT} (calling it raised: {error})") from error
+        forward, backward = np.sum(image * v.conj()), np.sum(u * back.conj())
+        if abs(forward - backward) > _ADJOINT_TOLERANCE * np.sqrt(np.sum(np.abs(image) ** 2)):
+            raise ValueError(
+                f"Psi.rmatvec is not the adjoint of Psi.matvec: <Psi u, v> = {forward:.6g} but "
+                f"<u, Psi^H v> = {backward:.6g}; check its scale, order and complex conjugate"
+            )

@@ -1,0 +1,49 @@
+"""A complex problem as the equivalent real one."""
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._sensing.base import Sensing, by_parts
+
+
+def as_pairs(values: Array) -> Floats:
+    """Interleave the real and imaginary parts along the last axis."""
+    return np.ascontiguousarray(values, complex).view(float)
+
+
+def from_pairs(pairs: Floats) -> Array:
+    """Undo `as_pairs`."""
+    return np.ascontiguousarray(pairs).view(complex)
+
+
+class RealForm(Sensing):
+    """The 2m x 2n real matrix that acts on interleaved parts as `base` acts on numbers.
+
+    Column 2j is column j of `base`, and column 2j + 1 is that times i. It is never built.
+    """
+
+    entry_width = 2
+
+    def __init__(self, base: Sensing) -> None:
+        self._base = base
+        self.shape = (2 * base.shape[0], 2 * base.shape[1])
+        self.dtype = np.finfo(base.dtype).dtype
+        self.sweep_width = max(base.sweep_width // 2, min(base.sweep_width, 3))
+        self.columns_per_sweep = 2 * base.columns_per_sweep
+
+    def correlate(self, vectors: Array) -> Array:
+        base, vectors = self._base, from_pairs(vectors)
+        out = base.correlate(vectors) if base.is_complex else by_parts(base.correlate, vectors)
+        if self.norms is None and base.norms is not None:
+            self.norms = np.repeat(base.norms, 2)
+        return as_pairs(out)
+
+    def apply(self, signals: Array) -> Array:
+        base, signals = self._base, from_pairs(signals)
+        return as_pairs(base.apply(signals) if base.is_complex else by_parts(base.apply, signals))
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        entries, positions = np.unique(indices // 2, return_inverse=True)
+        columns = self._base.columns(entries)
+        for row, position, is_odd in zip(out, positions, indices % 2, strict=True):
+            row[:] = as_pairs(1j * columns[position] if is_odd else columns[position])

@@ -1,0 +1,66 @@
+"""The paper's four competitors, for comparisons. Each must be told the sparsity `s`.
+
+They take `Psi` and `y` as `onebit.pdasc` does, and return an `Estimate`. The iterative ones
+stop after 100 iterations. With noise that is their usual end, so they set ``converged=False``
+without a warning.
+
+>>> import onebit
+>>> problem = onebit.simulate(500, 1000, 5, rng=0)
+>>> len(onebit.baselines.biht(problem.Psi, problem.y, 5).support)
+5
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from onebit._algorithms import baselines
+from onebit._api import options
+from onebit._api.call import solver_call
+from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.matrices import Matrix
+from onebit._arrays import Floats
+from onebit._sensing.base import Sensing
+from onebit.results import Estimate
+
+__all__ = ["aop", "biht", "linear_projection", "pbaop"]
+
+
+def _run(
+    method: Callable[[Sensing, Floats, int], tuple[Floats, bool]], Psi: Matrix, y: ArrayLike, s: int
+) -> Any:
+    with solver_call("lower s") as call:
+        inputs = Inputs(Psi, y, call, bits=True)
+        s = options.integer("s", s, 1, inputs.shape[1])
+        runs = [method(inputs.sensing, bits, s) for bits in inputs.y]
+        results = [Estimate(**inputs.estimate_fields(x), converged=done) for x, done in runs]
+    return one_or_batch(results)
+
+
+def _pursue(Psi: Matrix, y: ArrayLike, s: int, flips: int, pinball: bool) -> Any:
+    def method(sensing: Sensing, bits: Floats, s: int) -> tuple[Floats, bool]:
+        count = options.integer("flips", flips, 0, len(bits))
+        return baselines.outlier_pursuit(sensing, bits, s, count, pinball)
+
+    return _run(method, Psi, y, s)
+
+
+def biht(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
+    """Decode by binary iterative hard thresholding, which seeks agreement with every bit."""
+    return _run(baselines.biht, Psi, y, s)
+
+
+def aop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
+    """Decode by adaptive outlier pursuit: BIHT that corrects the `flips` worst bits."""
+    return _pursue(Psi, y, s, flips, pinball=False)
+
+
+def pbaop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
+    """Decode by adaptive outlier pursuit with the pinball loss."""
+    return _pursue(Psi, y, s, flips, pinball=True)
+
+
+def linear_projection(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
+    """Maximise ``y' Psi x`` over ``|x|_1 <= sqrt(s)`` and ``|x|_2 <= 1``."""
+    return _run(lambda *problem: (baselines.linear_projection(*problem), True), Psi, y, s)

@@ -1,0 +1,209 @@
+"""What the solvers return. Every result is a frozen dataclass, and can be pickled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Generic, TypeVar, overload
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import DTypeLike
+
+from onebit._arrays import Array, Floats, Indices
+
+__all__ = [
+    "Batch",
+    "DecodeResult",
+    "Estimate",
+    "LassoPath",
+    "LeastSquaresResult",
+    "PdasResult",
+    "PdascResult",
+    "Problem",
+    "Progress",
+]
+
+
+class _ConvertsToX:
+    @property
+    def _array(self) -> Array:
+        return self.x  # type: ignore[attr-defined, no-any-return]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self._array, dtype) if copy else np.asarray(self._array, dtype)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate(_ConvertsToX):
+    """A recovered signal. ``np.asarray(result)`` is ``result.x``.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n,)
+        The estimate, of unit length; all zeros if nothing was found.
+    support : ndarray of int
+        The sorted indices of the entries found.
+    converged : bool
+        Whether the solver met its stopping condition.
+    intercept : float, complex or None
+        With ``intercept=True``, the offset in ``y = sign(Psi x + intercept)``. With thresholds
+        too, the offset in ``y = sign(norm * Psi x + intercept - thresholds)``.
+    norm : float or None
+        With thresholds, the length of the signal, so that ``norm * x`` estimates it.
+    """
+
+    x: Array
+    support: Indices
+    converged: bool
+    intercept: float | complex | None = None
+    norm: float | None = None
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(str, self.support[:6].tolist()))
+        more = f", ... {len(self.support)} in all" if len(self.support) > 6 else ""
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        numbers = [f"{name}={v:.3g}, " for name, v in values if isinstance(v, float | complex)]
+        return (
+            f"{type(self).__name__}(n={len(self.x)}, support=[{shown}{more}], "
+            f"{''.join(numbers)}converged={self.converged})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LassoPath:
+    """Lasso solutions along a sequence of lambdas.
+
+    Attributes
+    ----------
+    lambdas : ndarray
+    coefs : scipy.sparse.csr_array
+        One row for each lambda.
+    support_sizes : ndarray of int
+    kkt : ndarray
+        Each point's largest violation of the optimality conditions, over its lambda.
+    stop_reason : str
+        "max_support", "max_grid", "lambdas" (all the given ones were solved), "selection" (no
+        later point could win), "callback" or "no_signal" (y is orthogonal to every column).
+    converged : bool
+        Whether every point is optimal.
+    """
+
+    lambdas: Floats
+    coefs: scipy.sparse.csr_array
+    support_sizes: Indices
+    kkt: Floats
+    stop_reason: str
+    converged: bool
+
+    def __repr__(self) -> str:
+        return (
+            f"LassoPath({len(self.lambdas)} points, up to {self.support_sizes.max(initial=0)} "
+            f"nonzeros, kkt={self.kkt.max(initial=0):.1e}, stop_reason={self.stop_reason!r})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LeastSquaresResult(Estimate):
+    """An `Estimate` with `coef`, the minimiser of ``|y - Psi coef|``."""
+
+    coef: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PdasResult(Estimate):
+    """An `Estimate` with `coef`, the lasso's minimiser at the penalty `lam`."""
+
+    coef: Array
+    lam: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PdascResult(PdasResult):
+    """A `PdasResult` for the chosen point, with the `path` that it was chosen from."""
+
+    path: LassoPath
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DecodeResult(Estimate):
+    """An `Estimate` whose `x` is a posterior mean, so it may be nonzero outside `support`.
+
+    Attributes
+    ----------
+    flip_rate : float
+        The fraction of bits flipped after the comparator.
+    noise : float
+        The noise before the comparator, over the root mean square of ``Psi x``.
+    flip_probability : ndarray, shape (m,)
+        The chance that each bit was flipped. Complex bits have shape (m, 2): real, imaginary.
+    stderr : ndarray
+        The standard error of each entry of ``x[support]``.
+    """
+
+    flip_rate: float
+    noise: float
+    flip_probability: Floats
+    stderr: Floats
+
+
+Result = TypeVar("Result", bound=Estimate)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(_ConvertsToX, Sequence[Result], Generic[Result]):
+    """One result for each column of y."""
+
+    results: tuple[Result, ...]
+
+    @property
+    def x(self) -> Array:
+        """The estimates as columns, shape (n, k)."""
+        return np.stack([result.x for result in self.results], axis=1)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Batch[Result]": ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return Batch(self.results[index]) if isinstance(index, slice) else self.results[index]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        return f"Batch({len(self)} results)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """What a callback is told.
+
+    Attributes
+    ----------
+    stage : str
+        "path" after each lambda, or "refine" after each iteration of `decode`.
+    step : int
+        How many reports this problem has made, this one included.
+    lam : float or None
+        The lambda just solved, in the "path" stage.
+    support_size : int
+    problem : int
+        The column of y, in a batch.
+    """
+
+    stage: str
+    step: int
+    lam: float | None
+    support_size: int
+    problem: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A simulated problem: the matrix `Psi`, the bits `y` and the true signal `x`."""
+
+    Psi: Floats
+    y: Floats
+    x: Floats
+
+    def __repr__(self) -> str:
+        return f"Problem(m={len(self.y)}, n={len(self.x)}, s={np.count_nonzero(self.x)})"
