@@ -111,7 +111,9 @@ class Certificate:
         values, vectors = np.linalg.eigh(gram - np.outer(along, gram[0]))
         floor = max(1e-12 * np.trace(gram), (_WORTH_SWEEPING / (self._norms.max() or np.inf)) ** 2)
         others = vectors.T[values > floor][::-1][: self._working.sensing.sweep_width - 1]
-        directions = combine(np.vstack([first, others - np.outer(others @ along, first)]), leftovers)
+        directions = combine(
+            np.vstack([first, others - np.outer(others @ along, first)]), leftovers
+        )
         directions /= row_norms(directions)[:, None]
         directions -= combine(dots(directions, self._basis), self._basis)
         whitener = np.linalg.inv(np.linalg.cholesky(dots(directions, directions)))

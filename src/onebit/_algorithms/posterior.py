@@ -125,7 +125,11 @@ class Posterior:
 
     def _rescale(self) -> float:
         scale = np.sqrt(inner(self._values, self._values) / len(self.y)) or 1.0
-        self._values, self.mean, self.root = self._values / scale, self.mean / scale, self.root / scale
+        self._values, self.mean, self.root = (
+            self._values / scale,
+            self.mean / scale,
+            self.root / scale,
+        )
         self._bit_shifts *= scale
         self._bit_precisions *= scale**2
         self.shifts *= scale

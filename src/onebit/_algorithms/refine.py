@@ -78,7 +78,9 @@ class Refinement:
         self._width, self._first = sensing.entry_width, len(covariates)
         self._indices, self._sizes = indices, self._root_mean_squares(columns)
         start = start * np.concatenate([np.ones(self._first), self._sizes])
-        self._posterior = Posterior(y, np.vstack([covariates, columns / self._sizes[:, None]]), start)
+        self._posterior = Posterior(
+            y, np.vstack([covariates, columns / self._sizes[:, None]]), start
+        )
         n = sensing.shape[1] // self._width
         self._prior = Prior(n, self._width)
         # Until a sweep says otherwise, the other entries look like typical noise.

@@ -15,7 +15,9 @@ def require_memory(size: float) -> None:
     """Fail now if `size` bytes cannot fit; an overcommitting system would kill us later."""
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if size > installed:
-        raise MemoryError(f"it needs {size / 2**30:.1f} GiB of the {installed / 2**30:.1f} installed")
+        raise MemoryError(
+            f"it needs {size / 2**30:.1f} GiB of the {installed / 2**30:.1f} installed"
+        )
 
 
 def whole_entries(columns: Indices, width: int) -> Indices:

@@ -85,7 +85,9 @@ def _decode_one(
         covariates = np.sqrt(len(y)) * group.covariates.basis
         start = np.concatenate([dots(y[None], covariates)[0] / len(y), fit[positions]])
         indices, columns = working.indices[positions], working.columns[positions]
-        refined = yield from Refinement(sensing, y, covariates, indices, columns, start, report).run()
+        refined = yield from Refinement(
+            sensing, y, covariates, indices, columns, start, report
+        ).run()
         if refined.has_signal or call.is_stopped:
             if not refined.converged and not call.is_stopped:
                 call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")

@@ -198,7 +198,9 @@ def pdas(
         if x0 is not None:
             start, n = finite_array("x0", x0), inputs.shape[1]
             if start.shape not in ((n,), (n, 1), (1, n)):
-                raise ValueError(f"x0 has shape {start.shape}; it needs one entry per column, ({n},)")
+                raise ValueError(
+                    f"x0 has shape {start.shape}; it needs one entry per column, ({n},)"
+                )
             guess = inputs.to_real("x0", start.ravel())
         max_iter = options.optional_integer("max_iter", max_iter)
         results = []

@@ -41,7 +41,9 @@ class Prepared:
 
 def _check_shape(shape: tuple[Any, ...]) -> None:
     if len(shape) != 2:
-        raise ValueError(f"Psi must be 2-dimensional, one row per measurement, not of shape {shape}")
+        raise ValueError(
+            f"Psi must be 2-dimensional, one row per measurement, not of shape {shape}"
+        )
     if np.isnan(shape).any():
         raise ValueError("Psi has unknown chunk sizes; call Psi.compute_chunk_sizes() first")
     if 0 in shape:

@@ -35,7 +35,9 @@ def number(
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     result = float(value)
-    if not (math.isfinite(result) and (low <= result <= high if inclusive else low < result < high)):
+    if not (
+        math.isfinite(result) and (low <= result <= high if inclusive else low < result < high)
+    ):
         if high == math.inf:
             bounds = f"finite and {'at least' if inclusive else 'above'} {low:g}"
         else:

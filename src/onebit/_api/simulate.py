@@ -57,7 +57,9 @@ def simulate(
     try:
         rng = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}") from error
+        raise type(error)(
+            f"rng must be a seed of 0 or more, or a Generator, not {rng!r}"
+        ) from error
 
     Psi = np.empty((m, n))
     step = max(_BLOCK_ENTRIES // n, 1)

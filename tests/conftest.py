@@ -1,0 +1,68 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+import scipy.io
+from hypothesis import HealthCheck, settings
+
+import onebit
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def outside_file():
+    """Find a data file that belongs to other people, or skip the test."""
+
+    def find(name):
+        path = Path(os.environ.get("ONEBIT_TEST_DATA", ""), name)
+        if not path.is_file():
+            pytest.skip(f"set ONEBIT_TEST_DATA to a folder that holds {name}")
+        return path.resolve()
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def colon(outside_file):
+    data = scipy.io.loadmat(outside_file("colon.mat"))
+    return data["X"], data["Y"].ravel().astype(float)
+
+
+@pytest.fixture(scope="session")
+def problem():
+    """A small, easy problem. It is read-only, so any test would notice a write."""
+    drawn = onebit.simulate(300, 500, 4, nu=0.2, sigma=0.1, flip=0.02, rng=0)
+    for array in (drawn.Psi, drawn.y, drawn.x):
+        array.flags.writeable = False
+    return drawn
+
+
+@pytest.fixture
+def run_python(tmp_path):
+    """Run code in a new interpreter, and return what it printed."""
+
+    def run(code, **environment):
+        done = subprocess.run(
+            [sys.executable, "-c", textwrap.dedent(code)],
+            env=os.environ | environment,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from onebit._kernels import native, products
+from onebit._kernels.cholesky import Factor
+from onebit._kernels.screen import first_crossings
+from onebit._kernels.threads import limited_to
+
+SHAPES = [(1, 1), (1, 37), (37, 1), (7, 9), (33, 65), (101, 1031), (1031, 101), (9, 8300)]
+
+
+@pytest.fixture(params=native.VARIANTS)
+def variant(request):
+    native.use_variant(request.param)
+    yield
+    native.use_variant(native.VARIANTS[-1])
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_products_match_numpy(dtype, shape):
+    rng = np.random.default_rng(0)
+    # A view that is neither aligned nor contiguous as a whole.
+    matrix = rng.standard_normal((shape[0], shape[1] + 3)).astype(dtype)[:, 1:-2]
+    exact = matrix.astype(float)
+    for count in [*range(1, 10), 13, 25, 50]:
+        for product, operand in [(products.dots, exact.T), (products.combine, exact)]:
+            vectors, squares = rng.standard_normal((count, len(operand))), np.zeros(len(operand.T))
+            assert_allclose(product(vectors, matrix), vectors @ operand, atol=1e-11)
+            assert_allclose(product(vectors, matrix, None, squares), vectors @ operand, atol=1e-11)
+            assert_allclose(squares, (operand**2).sum(axis=0), rtol=1e-12)
+
+
+@pytest.mark.usefixtures("variant")
+def test_products_of_chosen_rows():
+    rng = np.random.default_rng(1)
+    matrix, chosen = rng.standard_normal((60, 77)), rng.integers(0, 60, 23)
+    vectors, weights = rng.standard_normal((7, 77)), rng.standard_normal((7, 23))
+    assert_allclose(products.dots(vectors, matrix, chosen), vectors @ matrix[chosen].T, atol=1e-12)
+    assert_allclose(products.combine(weights, matrix, chosen), weights @ matrix[chosen], atol=1e-12)
+    assert not products.combine(weights[:, :0], matrix, chosen[:0]).any()
+
+
+@pytest.mark.usefixtures("variant")
+def test_threads_do_not_change_a_single_bit():
+    rng = np.random.default_rng(2)
+    matrix, vectors = rng.standard_normal((1501, 1501)), rng.standard_normal((5, 1501))
+    for product, operand in [(products.dots, matrix.T), (products.combine, matrix)]:
+        with limited_to(1):
+            alone = product(vectors, matrix)
+        assert_array_equal(product(vectors, matrix), alone)
+        assert_allclose(alone, vectors @ operand, atol=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
+@pytest.mark.parametrize("shape", [(1, 1), (17, 5), (1003, 300)])
+def test_gather(dtype, shape):
+    rng = np.random.default_rng(3)
+    matrix, columns = rng.standard_normal(shape).astype(dtype), rng.integers(0, shape[1], 131)
+    out = products.aligned_rows(131, shape[0], dtype)
+    products.gather_columns(matrix, columns, out)
+    assert_array_equal(out, matrix[:, columns].T)
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("known", [0, 1, 50, 110])
+def test_gram_is_completed(known):
+    rng = np.random.default_rng(4)
+    rows, weights = rng.standard_normal((111, 203)), rng.random(203)
+    expected, gram = (rows * weights) @ rows.T, np.full((111, 111), np.nan)
+    gram[:known, :known] = expected[:known, :known]
+    products.fill_gram(gram, rows, known, weights)
+    assert_allclose(gram, expected, atol=1e-11)
+
+
+def test_factor_solves_and_skips_dependent_columns():
+    rng = np.random.default_rng(5)
+    A = rng.standard_normal((200, 130))
+    A[:, 30], A[:, 31], A[:, 77] = A[:, 3], 0, A[:, 5] - 2 * A[:, 60]
+    gram, factor = A.T @ A, Factor()
+    factor.attach(gram, 130, 130, 1)
+    factor.extend(np.arange(50))
+    factor.extend(np.arange(50, 130))
+    members = factor.members
+    assert sorted(set(range(130)) - set(members)) == [30, 31, 77]
+    block, right_side = gram[np.ix_(members, members)], rng.standard_normal(127)
+    assert_allclose(block @ factor.solve(right_side), right_side, atol=1e-10)
+    root = factor.inverse_root()
+    assert_allclose(root @ root.T @ block, np.eye(127), atol=1e-10)
+
+
+@pytest.mark.usefixtures("variant")
+def test_first_crossings_match_the_full_table():
+    rng = np.random.default_rng(6)
+    coordinates, correlations = rng.standard_normal((9, 3)) / 4, rng.standard_normal((3, 777))
+    slack, norms, skip = rng.random(9) / 5, rng.random(777), rng.random(777) < 0.2
+    crosses = (np.abs(coordinates @ correlations) + np.outer(slack, norms) > 1) & ~skip
+    columns, ranks = first_crossings(coordinates, correlations, slack, norms, skip.view(np.uint8))
+    assert_array_equal(columns, np.flatnonzero(crosses.any(axis=0)))
+    assert_array_equal(ranks.astype(int), crosses.argmax(axis=0)[columns])

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from checks import signs, unit
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
+
+import onebit
+
+# An array this small is factored; an operator goes to the iterative solver.
+KINDS = pytest.mark.parametrize("kind", [np.asarray, aslinearoperator])
+
+
+@KINDS
+def test_matches_numpy(kind):
+    drawn = onebit.simulate(400, 30, 30, nu=0.6, sigma=0.1, rng=0)
+    result = onebit.least_squares(kind(drawn.Psi), drawn.y)
+    expected = np.linalg.lstsq(drawn.Psi, drawn.y, rcond=None)[0]
+    assert_allclose(result.coef, expected, atol=1e-10)
+    assert_allclose(result.x, unit(expected), atol=1e-10)
+
+
+@KINDS
+@pytest.mark.parametrize("defect", ["duplicate", "zero", "wide"])
+def test_rank_deficient_gives_the_minimum_norm(kind, defect):
+    drawn = onebit.simulate(80, 20, 20, rng=1)
+    extra = {
+        "duplicate": 3 * drawn.Psi[:, :2],
+        "zero": np.zeros(80),
+        "wide": np.random.default_rng(2).standard_normal((80, 100)),
+    }
+    Psi = np.c_[drawn.Psi, extra[defect]]
+    with pytest.warns(onebit.RankWarning):
+        result = onebit.least_squares(kind(Psi), drawn.y)
+    assert_allclose(result.coef, np.linalg.pinv(Psi) @ drawn.y, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(200, 10), (6000, 800)])
+def test_badly_scaled_columns_are_not_dependent(shape):
+    drawn = onebit.simulate(*shape, 10, rng=3)
+    scales = np.logspace(-10, 10, shape[1])
+    expected = np.linalg.lstsq(drawn.Psi, drawn.y, rcond=None)[0]
+    assert_allclose(
+        onebit.least_squares(drawn.Psi * scales, drawn.y).coef * scales, expected, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("shape", [(300, 40), (6000, 800)])
+@pytest.mark.parametrize("condition", [1e4, 1e9])
+def test_ill_conditioned(shape, condition):
+    rng = np.random.default_rng(5)
+    left, _, right = np.linalg.svd(rng.standard_normal(shape), full_matrices=False)
+    values = np.geomspace(1, 1 / condition, shape[1])
+    y = signs(left[:, 0])
+    result = onebit.least_squares((left * values) @ right, y)
+    assert result.converged
+    assert_allclose(result.x, unit((y @ left / values) @ right), atol=1e-5)
+
+
+def test_complex_matches_numpy():
+    rng = np.random.default_rng(4)
+    Psi, x = rng.standard_normal((300, 24)).view(complex), rng.standard_normal(24).view(complex)
+    y = signs(Psi @ x)
+    assert_allclose(onebit.least_squares(Psi, y).coef, np.linalg.lstsq(Psi, y, rcond=None)[0])
