@@ -44,7 +44,7 @@ def test_agrees_with_scikit_learn(problem):
     linear_model = pytest.importorskip("sklearn.linear_model")
     path = onebit.lasso_path(problem.Psi, problem.y)
     theirs = linear_model.lasso_path(
-        problem.Psi.copy(), problem.y.copy(), alphas=path.lambdas, tol=1e-14, max_iter=100_000
+        problem.Psi.copy(), problem.y.copy(), alphas=path.lambdas, tol=1e-12, max_iter=100_000
     )[1]
     assert_allclose(path.coefs.toarray(), theirs.T, atol=1e-9)
 
@@ -81,10 +81,9 @@ def test_orthogonal_design_is_a_soft_threshold():
 @pytest.mark.parametrize("max_iter", [None, 200])
 def test_any_warm_start_reaches_the_optimum(problem, size, max_iter):
     x0 = size * np.random.default_rng(3).standard_normal(500)
-    x0[40:] *= max_iter is None  # Newton's method alone needs an independent active set.
-    result = onebit.pdas(problem.Psi[:, :120], problem.y, 0.05, x0=x0[:120], max_iter=max_iter)
+    result = onebit.pdas(problem.Psi, problem.y, 0.05, x0=x0, max_iter=max_iter)
     assert result.converged
-    assert kkt_violations(problem.Psi[:, :120], problem.y, 0.05, result.coef) < 1e-9
+    assert kkt_violations(problem.Psi, problem.y, 0.05, result.coef) < 1e-9
 
 
 def test_too_few_steps_warn(problem):

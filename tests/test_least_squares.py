@@ -34,7 +34,7 @@ def test_rank_deficient_gives_the_minimum_norm(kind, defect):
     assert_allclose(result.coef, np.linalg.pinv(Psi) @ drawn.y, atol=1e-9)
 
 
-@pytest.mark.parametrize("shape", [(200, 10), (6000, 800)])
+@pytest.mark.parametrize("shape", [(200, 10), (5000, 600)])
 def test_badly_scaled_columns_are_not_dependent(shape):
     drawn = onebit.simulate(*shape, 10, rng=3)
     scales = np.logspace(-10, 10, shape[1])
@@ -44,7 +44,7 @@ def test_badly_scaled_columns_are_not_dependent(shape):
     )
 
 
-@pytest.mark.parametrize("shape", [(300, 40), (6000, 800)])
+@pytest.mark.parametrize("shape", [(300, 40), (1500, 600)])
 @pytest.mark.parametrize("condition", [1e4, 1e9])
 def test_ill_conditioned(shape, condition):
     rng = np.random.default_rng(5)

@@ -12,7 +12,7 @@ moves one column at a time and lowers the objective with every pivot, so it must
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.cholesky cimport Factor
@@ -62,7 +62,7 @@ cdef class Solver:
         """Overwrite x with the result of one PDAS step from (x, d)."""
         self.x[:], self.d[:] = x, d
         with nogil:
-            self.pdas(lam, 1)
+            self.pdas(lam, 1, INFINITY)
         x[:] = self.x
         return self.explained()
 
@@ -80,7 +80,7 @@ cdef class Solver:
         self.x[: start.shape[0]] = start
         with nogil:
             self.restart()
-            if not self.objective(lambdas[0]) <= 0:  # Zero is a better start.
+            if not self.objective(lambdas[0]) < 0:  # Zero is a better start.
                 self.x[:] = 0
                 self.restart()
             while t < lambdas.shape[0] and (t == 0 or self.factor.size <= most):
@@ -92,8 +92,8 @@ cdef class Solver:
                 t += 1
         return solutions[:t], figures[:, :t]
 
-    cdef int pdas(self, double lam, int max_iter) except -1 nogil:
-        """Algorithm 1. Return whether it reached the optimum."""
+    cdef int pdas(self, double lam, int max_iter, double ceiling) except -1 nogil:
+        """Algorithm 1. Return whether it reached the optimum, with no objective over `ceiling`."""
         cdef Py_ssize_t i, j
         cdef double trial
         for _ in range(max_iter):
@@ -113,6 +113,8 @@ cdef class Solver:
                 self.x[self.factor.order[i]] = self.packed[i]
 
             self.update_dual()
+            if not self.objective(lam) <= ceiling:  # Diverging.
+                return False
             # An unchanged active set would not prove optimality: the signs must agree too.
             if self.is_optimal(lam):
                 return True
@@ -132,9 +134,10 @@ cdef class Solver:
 
     cdef int settle(self, double lam) except -1 nogil:
         """Reach the optimum at lam by PDAS or, failing that, by descent."""
-        cdef double before = self.objective(lam)
+        cdef double before = self.objective(lam), energy = self.y_size * self.y_size
         memcpy(&self.saved[0], &self.x[0], self.width * sizeof(double))
-        if self.pdas(lam, NEWTON_STEPS):
+        # An iterate can be so large that rounding hides its violations, but not its objective.
+        if self.pdas(lam, NEWTON_STEPS, energy) and self.objective(lam) <= before + 1e-9 * energy:
             return 0
         if not self.objective(lam) < before:
             memcpy(&self.x[0], &self.saved[0], self.width * sizeof(double))
@@ -269,8 +272,9 @@ cdef class Solver:
         return largest
 
     cdef double objective(self, double lam) noexcept nogil:
+        """The objective plus its rounding error, so that a wild x cannot seem good."""
         cdef Py_ssize_t j
-        cdef double total = 0
+        cdef double total = self.rounding * self.rounding / DBL_EPSILON
         for j in range(self.width):
             total += lam * fabs(self.x[j]) - 0.5 * self.x[j] * (self.b[j] + self.d[j])
         return total

@@ -14,6 +14,7 @@ from onebit._kernels.threads import thread_count
 from onebit._pdas import Solver
 
 _SETTLED = 1e-11
+_NEWTON_STEPS = 10  # After these, a step solves the working set exactly, which cannot cycle.
 
 
 def step_along(
@@ -31,7 +32,7 @@ def step_along(
     weights = np.full(n, np.abs(d).max() * 1e30) if sensing.norms is None else sensing.norms**2 / m
 
     for lam in lambdas:
-        for _ in range(max_iter):
+        for step in range(max_iter):
             trial = np.where(working.contains, 0, np.abs(weights * x + d))
             # More than m active columns would be dependent, whichever they were.
             entering = np.flatnonzero(trial > lam)
@@ -40,13 +41,16 @@ def step_along(
                 working.admit(entering if entering.size else strongest(trial, 1))
                 solver.attach(working.gram, working.b, thread_count())
             solution = x[working.indices]
-            explained = solver.step(lam, solution, d[working.indices])
+            if step < _NEWTON_STEPS:
+                explained = solver.step(lam, solution, d[working.indices])
+            else:
+                (solution,), (_, _, (explained,)) = solver.follow(np.array([lam]), solution, n)
             x[:] = 0
             x[working.indices] = solution
             d = (yield working.residuals(solution[None]))[0] / m
             excess = np.where(x == 0, np.abs(d) - lam, np.abs(d - lam * np.sign(x)))
             kkt = max(excess.max() / lam, 0)
-            if kkt <= _SETTLED:
+            if kkt <= _SETTLED or (step >= _NEWTON_STEPS and excess[~working.contains].max(initial=0) <= 0):
                 break
         figures = np.array([[kkt], [0], [explained]])
         trace.accept(trace.make_points(np.array([lam]), solution[None], figures))

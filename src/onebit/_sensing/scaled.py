@@ -63,8 +63,7 @@ class Scaled(Sensing):
         return self._base.apply(signals * self.factors)
 
     def fetch(self, indices: Indices, out: Array) -> None:
-        self._base.fetch(indices, out)
-        out *= self.factors[indices, None]
+        np.multiply(self._base.columns(indices), self.factors[indices, None], out=out)
 
     def _find_factors(self) -> None:
         base = self._base
