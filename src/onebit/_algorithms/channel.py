@@ -15,7 +15,7 @@ from onebit._kernels.products import dots
 _NOISE_RANGE = (1e-4, 1e2)  # Relative to measured values of unit mean square.
 _FLIP_RANGE = (1e-6, 0.45)
 # Weak priors, worth this many observations, keep both estimates off zero.
-_NOISE_PRIOR, _FLIP_PRIOR = 0.5, 0.25
+_NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,6 @@ class Channel:
         spread, _, chance, slope = self._terms(y, mean, variance)
         slope /= spread
         return y * slope / chance, slope * slope / (chance * (1 - chance))
-
-    def gain(self, y: Floats, mean: Floats, variance: Floats) -> float:
-        """Return the log-likelihood of the bits over that of fair coins."""
-        return float(np.log(2 * self._terms(y, mean, variance)[2]).sum())
 
     def flip_probability(self, y: Floats, mean: Floats, variance: Floats) -> Floats:
         """Return the posterior probability that each bit was flipped."""

@@ -33,14 +33,14 @@ class Posterior:
 
     def __init__(self, y: Floats, columns: Floats, start: Floats) -> None:
         self.y, self.columns = y, columns[:0]
-        self.mean, self.precisions, self.shifts = np.empty((3, 0))
+        self.mean, self.precisions, self.shifts, self._widening = np.empty((4, 0))
         self.extend(columns, _VAGUE)
         self.mean, self.root = start, np.zeros((len(start), 1))
         self._values = combine(start[None], columns)[0]
         self._bit_precisions, self._bit_shifts = np.zeros((2, len(y)))
         self._rescale()
-        self.predicted = self._values
-        self.uncertainty = np.full(len(y), min(len(start) / len(y), 0.5))
+        self._cavity_means = self.predicted = self._values
+        self._cavity_variances = self.uncertainty = np.full(len(y), min(len(start) / len(y), 0.5))
         self.channel = Channel()
         for _ in range(3):
             self.channel = self.channel.improved(y, self.predicted, self.uncertainty)
@@ -52,7 +52,9 @@ class Posterior:
         joined = aligned_rows(count, len(self.y))
         joined[:known], joined[known:] = self.columns, columns
         self.columns = joined
-        self.mean, self.shifts = (np.pad(v, (0, len(columns))) for v in (self.mean, self.shifts))
+        self.mean, self.shifts, self._widening = (
+            np.pad(v, (0, len(columns))) for v in (self.mean, self.shifts, self._widening)
+        )
         self.precisions = np.pad(self.precisions, (0, len(columns)), constant_values=precision)
 
     def update(self, step: float) -> float:
@@ -65,11 +67,16 @@ class Posterior:
         self._solve()
         variances = self._value_variances()
         retained = np.maximum(1 - variances * self._bit_precisions, 1e-3)
-        self.uncertainty = variances / retained
-        self.predicted = (self._values - variances * self._bit_shifts) / retained
+        self._cavity_means = (self._values - variances * self._bit_shifts) / retained
         scale = self._rescale()
-        self.predicted /= scale
-        self.uncertainty /= scale**2
+        self._cavity_means /= scale
+        self._cavity_variances = variances / retained / scale**2
+        excess, pull = (
+            self._excess_variances(),
+            self._bit_shifts - self._bit_precisions * self._values,
+        )
+        self.predicted = self._cavity_means - excess * pull
+        self.uncertainty = self._cavity_variances + excess
         self.channel = Channel(self.channel.noise / scale, self.channel.flip)
         moved = self._values - before
         return float(scale * np.sqrt(inner(moved, moved) / (variances.sum() + 1e-300)))
@@ -84,19 +91,21 @@ class Posterior:
     def impose(self, first: int, looks: Looks, means: Floats, variances: Floats) -> None:
         """Set the sites from `first` on so that `looks` would yield these marginals."""
         values, look_precisions = looks.values.ravel(), 1 / looks.variances.ravel()
-        # An undecided entry asks for a negative precision. Match only its mean.
+        # An undecided entry asks for a negative precision, which could make the posterior
+        # improper. Match its mean, and account for the rest of its variance separately.
         precisions = 1 / np.maximum(variances, 1e-5 / look_precisions) - look_precisions
         floor = np.maximum(np.minimum(0.02 * look_precisions, 1 / (means**2 + variances)), _VAGUE)
         self.precisions[first:] = precisions = np.maximum(precisions, floor)
+        self._widening[first:] = np.maximum(variances * (precisions + look_precisions) - 1, 0)
         self.shifts[first:] = means * (precisions + look_precisions) - values * look_precisions
 
     def _update_bit_sites(self, step: float) -> None:
         cavity = self.y, self.predicted, self.uncertainty
         self.channel = self.channel.improved(*cavity)
         self.gradient, self.information = self.channel.score(*cavity)
-        retained = 1 - self.uncertainty * self.information  # At least 1 - 2 / pi.
+        retained = 1 - self._cavity_variances * self.information  # At least 1 - 2 / pi.
         precisions = self.information / retained
-        shifts = (self.gradient + self.predicted * self.information) / retained
+        shifts = (self.gradient + self._cavity_means * self.information) / retained
         self._bit_precisions += step * (precisions - self._bit_precisions)
         self._bit_shifts += step * (shifts - self._bit_shifts)
 
@@ -122,6 +131,23 @@ class Posterior:
             whitened = combine(self.root[:stop, start:stop].T, self.columns[:stop])
             variances += np.einsum("ij,ij->j", whitened, whitened)
         return variances
+
+    def _excess_variances(self) -> Floats:
+        """Return what undecided entries add to the variance of each value.
+
+        They respond to a bit more strongly than their sites say. Left out of the cavities, that
+        response would pass for a good prediction, and noise columns would talk each other in.
+        """
+        undecided = np.flatnonzero(self._widening > 0.01)
+        roots = self.root[undecided]
+        roots *= (np.sqrt(self._widening[undecided]) / row_norms(roots))[:, None]
+        effects = combine(dots(roots, self.root), self.columns)
+        variances: Floats = np.einsum("ij,ij->j", effects, effects)
+        return variances
+
+    def marginal_variances(self, first: int) -> Floats:
+        """Return the variance of each coefficient from `first` on."""
+        return row_norms(self.root[first:]) ** 2 * (1 + self._widening[first:])
 
     def _rescale(self) -> float:
         scale = np.sqrt(inner(self._values, self._values) / len(self.y)) or 1.0

@@ -33,9 +33,9 @@ import numpy as np
 from onebit._algorithms.jobs import Job, Report
 from onebit._algorithms.posterior import Posterior
 from onebit._algorithms.prior import Belief, Looks, Prior
-from onebit._algorithms.working_set import strongest, whole_entries
+from onebit._algorithms.working_set import WorkingSet, strongest, whole_entries
 from onebit._arrays import Floats, Indices
-from onebit._kernels.products import inner, row_norms
+from onebit._kernels.products import dots, inner, row_norms
 from onebit._sensing.base import Sensing
 
 _ESTABLISHED = 0.05  # The doubt below which an entry belongs to the support.
@@ -46,7 +46,6 @@ _ROUGH, _SETTLED, _UNSETTLED = 0.1, 0.01, 0.25
 _MOST_SWEEPS, _MOST_ITERATIONS = 20, 60
 _FIRST_STEP, _LEAST_STEP = 0.7, 0.1
 _BIN_WIDTH = 0.05  # Outside looks are pooled by their size in standard errors.
-_EVIDENCE = 3.0  # The log-odds at which bits count as carrying a signal.
 
 
 @dataclass(frozen=True)
@@ -57,27 +56,33 @@ class Refined:
     indices: Indices
     sizes: Floats  # What each of those columns was divided by.
     established: Indices  # Entries, not columns.
-    has_signal: bool
     converged: bool
 
 
 class Refinement:
-    """One run, from coefficients `start` of `covariates` and of the columns `indices`."""
+    """One run for the bits y, from the refit of a lasso `solution` on its working set."""
 
     def __init__(
         self,
-        sensing: Sensing,
+        working: WorkingSet,
+        solution: Floats,
         y: Floats,
         covariates: Floats,
-        indices: Indices,
-        columns: Floats,
-        start: Floats,
         report: Report | None,
     ) -> None:
-        self._sensing, self._report = sensing, report
+        self._sensing = sensing = working.sensing
+        self._report = report
         self._width, self._first = sensing.entry_width, len(covariates)
-        self._indices, self._sizes = indices, self._root_mean_squares(columns)
-        start = start * np.concatenate([np.ones(self._first), self._sizes])
+        positions, fit = (
+            whole_entries(np.flatnonzero(solution), self._width),
+            np.zeros(len(working)),
+        )
+        np.put(fit, *working.refit(positions))
+        self._indices, columns = working.indices[positions], working.columns[positions]
+        self._sizes = self._root_mean_squares(columns)
+        start = np.concatenate(
+            [dots(y[None], covariates)[0] / len(y), fit[positions] * self._sizes]
+        )
         self._posterior = Posterior(
             y, np.vstack([covariates, columns / self._sizes[:, None]]), start
         )
@@ -85,7 +90,7 @@ class Refinement:
         self._prior = Prior(n, self._width)
         # Until a sweep says otherwise, the other entries look like typical noise.
         self._outside_scores = np.sqrt([self._width])
-        self._outside_counts = np.array([n - len(indices) / self._width])
+        self._outside_counts = np.array([n - len(positions) / self._width])
         self._is_stopped = False
         self._change = self._posterior.update(1.0)
 
@@ -108,7 +113,6 @@ class Refinement:
             self._indices,
             self._sizes,
             np.sort(entries[belief.doubt < _ESTABLISHED]),
-            has_signal=self._evidence > _EVIDENCE,
             converged=self._change < _UNSETTLED and not self._is_stopped,
         )
 
@@ -118,7 +122,7 @@ class Refinement:
         for iteration in range(0 if self._is_stopped else _MOST_ITERATIONS):
             looks, belief = self._learn()
             # Damp the moments: the sites themselves range over many orders of magnitude.
-            means, variances = posterior.mean[first:], row_norms(posterior.root[first:]) ** 2
+            means, variances = posterior.mean[first:], posterior.marginal_variances(first)
             posterior.impose(
                 first,
                 looks,
@@ -144,10 +148,10 @@ class Refinement:
         posterior, first = self._posterior, self._first
         looks = posterior.looks(first, self._width)
         outside = self._outside_looks(self._outside_scores)
-        self._evidence = self._prior.learn(
+        self._prior.learn(
             Looks(*map(np.concatenate, zip(looks, outside, strict=True))),
             np.concatenate([np.ones(len(looks.values)), self._outside_counts]),
-            energy=inner(posterior.mean[first:], posterior.mean[first:]) + 1e-12,
+            posterior.mean[first:].reshape(-1, self._width),
         )
         return looks, self._prior.belief(looks)
 

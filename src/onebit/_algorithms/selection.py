@@ -47,17 +47,17 @@ def is_settled(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
     return settled
 
 
-def choose(trace: Trace, rule: str) -> tuple[int, bool]:
-    """Return the index of the chosen point, and whether any point beats the empty model."""
+def choose(trace: Trace, rule: str) -> tuple[int, float]:
+    """Return the index of the chosen point, and by how much the best beats the empty model."""
     sizes = np.array([point.size for point in trace.points])
     unexplained = np.array([point.unexplained for point in trace.points])
     scores = ebic(trace.working.sensing, sizes.astype(float), unexplained)
-    has_signal = bool((scores[sizes > 0] < 0).any())
+    evidence = -float(scores[sizes > 0].min(initial=np.inf))
     eligible = (sizes > 0) & (sizes <= (trace.ending.max_support or sizes.max()))
     if not eligible.any():
-        return len(sizes) - 1, has_signal
+        return len(sizes) - 1, evidence
     scores[~eligible] = np.inf
     voted = int(np.argmax(sizes == np.argmax(np.bincount(sizes[eligible]))))
     best = int(np.argmax(eligible & (scores <= scores.min() + _TIE)))
     overruled = rule == "ebic" or (rule == "auto" and scores[voted] > scores[best] + _OBJECTION)
-    return best if overruled else voted, has_signal
+    return best if overruled else voted, evidence

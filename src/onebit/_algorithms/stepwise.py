@@ -50,7 +50,9 @@ def step_along(
             d = (yield working.residuals(solution[None]))[0] / m
             excess = np.where(x == 0, np.abs(d) - lam, np.abs(d - lam * np.sign(x)))
             kkt = max(excess.max() / lam, 0)
-            if kkt <= _SETTLED or (step >= _NEWTON_STEPS and excess[~working.contains].max(initial=0) <= 0):
+            if kkt <= _SETTLED or (
+                step >= _NEWTON_STEPS and excess[~working.contains].max(initial=0) <= 0
+            ):
                 break
         figures = np.array([[kkt], [0], [explained]])
         trace.accept(trace.make_points(np.array([lam]), solution[None], figures))

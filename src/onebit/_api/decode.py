@@ -7,19 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit._algorithms import selection
+from onebit._algorithms.detection import stands_out
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._algorithms.lasso import Plan, default_max_support, solve_path
 from onebit._algorithms.refine import Refined, Refinement
 from onebit._algorithms.trace import Ending
-from onebit._algorithms.working_set import whole_entries
 from onebit._api.call import Call, Callback, solver_call
 from onebit._api.inputs import Group, Inputs, one_or_batch
 from onebit._api.matrices import Matrix
 from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, inner, row_norms
+from onebit._kernels.products import combine, inner, row_norms
 from onebit._sensing.scaled import Scaled
 from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import DecodeResult
+
+_BEYOND_DOUBT = 15  # An EBIC margin over the empty model that spares the test for a signal.
 
 
 def decode(
@@ -78,17 +80,12 @@ def _decode_one(
     target = group.targets[problem - group.problems.start]
     trace = yield from solve_path(sensing, target, Plan(ending=ending), report)
     if trace.points and y.min() < y.max():
-        working, point = trace.working, trace.points[selection.choose(trace, "auto")[0]]
-        positions = whole_entries(np.flatnonzero(point.x), sensing.entry_width)
-        fit = np.zeros(len(working))
-        np.put(fit, *working.refit(positions))
-        covariates = np.sqrt(len(y)) * group.covariates.basis
-        start = np.concatenate([dots(y[None], covariates)[0] / len(y), fit[positions]])
-        indices, columns = working.indices[positions], working.columns[positions]
-        refined = yield from Refinement(
-            sensing, y, covariates, indices, columns, start, report
-        ).run()
-        if refined.has_signal or call.is_stopped:
+        index, evidence = selection.choose(trace, "auto")
+        if evidence > _BEYOND_DOUBT or call.is_stopped or (yield from stands_out(sensing, target)):
+            covariates = np.sqrt(len(y)) * group.covariates.basis
+            refinement = Refinement(trace.working, trace.points[index].x, y, covariates, report)
+            del trace  # Frees the path's working set.
+            refined = yield from refinement.run()
             if not refined.converged and not call.is_stopped:
                 call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
             return _result(inputs, group, sensing.factors, refined)

@@ -94,8 +94,8 @@ def pdasc(
         path = path_result(trace, plan, call, factors)
         (coef, x), lam = np.zeros((2, sensing.shape[1])), 0.0
         if trace.points:
-            index, has_signal = selection.choose(trace, select)
-            if not has_signal and not call.is_stopped:
+            index, evidence = selection.choose(trace, select)
+            if evidence <= 0 and not call.is_stopped:
                 call.warn(
                     NoSignalWarning,
                     "no point of the path explains y better than chance would, so x is a guess: "

@@ -1,0 +1,114 @@
+"""Print the accuracy tables of docs/accuracy.md."""
+
+import argparse
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import onebit
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from checks import ecg_coefficients, error, is_exact, noisy_bits, oracle
+from wrong_models import WRONG_MODELS
+
+SMALL = [
+    (500, 1000, 5, 0.1, 0.1, 0.01),
+    (500, 1000, 5, 0.3, 0.3, 0.05),
+    (500, 1000, 5, 0.1, 0.5, 0.10),
+    (800, 2000, 10, 0.1, 0.1, 0.01),
+    (800, 2000, 10, 0.3, 0.2, 0.03),
+    (800, 2000, 10, 0.5, 0.3, 0.05),
+]
+LARGE = [(5000, 20000, 50, 0, *noise) for noise in [(0.1, 0.01), (0.2, 0.03), (0.3, 0.05)]]
+
+
+def draw(setting, amplitudes, rng):
+    """Simulate one problem of a setting."""
+    m, n, s, nu, sigma, flip = setting
+    drawn = onebit.simulate(m, n, s, nu=nu, sigma=sigma, flip=flip, amplitudes=amplitudes, rng=rng)
+    return drawn.Psi, drawn.y, drawn.x
+
+
+def draw_ecg(m, rng):
+    """Measure the ECG."""
+    Psi, x = rng.standard_normal((m, 1024)), ecg_coefficients()
+    return Psi, noisy_bits(rng, Psi @ x, 0.1, 0.02), x
+
+
+def both_errors(problem, rng):
+    """Return the errors of `pdasc` and `decode`."""
+    Psi, y, x = problem(rng)
+    return error(onebit.pdasc(Psi, y), x), error(onebit.decode(Psi, y), x)
+
+
+def against_oracle(setting, rng):
+    """Return the figures of one row of the first table."""
+    Psi, y, x = draw(setting, "equal", rng)
+    fast, result = onebit.pdasc(Psi, y), onebit.decode(Psi, y)
+    covered = np.abs(result.x - x)[result.support] <= 1.96 * result.stderr
+    errors = error(fast, x), error(result, x), error(oracle(Psi, y, x, setting[-1]), x)
+    exact = is_exact(fast, x), is_exact(result, x)
+    return *errors, *exact, covered.mean() if covered.size else 0, result.flip_rate
+
+
+def false_alarm(shape, rng):
+    """Tell whether `decode` finds anything in fair coins."""
+    drawn = onebit.simulate(*shape, 1, flip=0.5, rng=rng)
+    return [onebit.decode(drawn.Psi, drawn.y).x.any()]
+
+
+def quietly(trial, seed):
+    """Run one trial. Hard problems earn warnings, which the errors already show."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", onebit.OneBitWarning)
+        return trial(np.random.default_rng(seed))
+
+
+def table(title, headings, rows):
+    """Print the mean figures of each (label, trial, count) as Markdown."""
+    print(f"\n| {title} | {' | '.join(headings)} |\n|{'---|' * (len(headings) + 1)}")
+    for label, trial, count in rows:
+        seeds = ([number, *label.encode()] for number in range(count))
+        means = np.mean(Parallel(-1)(delayed(quietly)(trial, seed) for seed in seeds), axis=0)
+        print(f"| {label} | {' | '.join(f'{mean:.3f}' for mean in means)} |", flush=True)
+
+
+def name(setting):
+    """Label a setting."""
+    return "{} x {}, {}; {}, {}, {}".format(*setting)
+
+
+def main():
+    """Run the chosen tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reps", type=int, default=200, help="problems for each small setting")
+    parser.add_argument("--only", default="equal,large,gaussian,ecg,wrong,noise")
+    arguments = parser.parse_args()
+    reps, only = arguments.reps, arguments.only.split(",")
+    title, pair = "m x n, s; nu, sigma, flip", ["`pdasc`", "`decode`"]
+    rows = [(name(s), partial(against_oracle, s), reps) for s in SMALL if "equal" in only]
+    rows += [(name(s), partial(against_oracle, s), reps // 10) for s in LARGE if "large" in only]
+    if rows:
+        exact = [f"Exact, {method}" for method in pair]
+        table(title, [*pair, "Oracle", *exact, "Coverage", "`flip_rate`"], rows)
+    if "gaussian" in only:
+        trials = {name(s): partial(both_errors, partial(draw, s, "gaussian")) for s in SMALL}
+        table(title, pair, [(*item, reps) for item in trials.items()])
+    if "ecg" in only:
+        trials = {str(m): partial(both_errors, partial(draw_ecg, m)) for m in (800, 4096)}
+        table("m", pair, [(*item, reps // 4) for item in trials.items()])
+    if "wrong" in only:
+        trials = {label: partial(both_errors, model) for label, model in WRONG_MODELS.items()}
+        table("Fault", pair, [(*item, reps // 4) for item in trials.items()])
+    if "noise" in only:
+        shapes = [(40, 500), (500, 1000), (1000, 10)]
+        rows = [("{} x {}".format(*shape), partial(false_alarm, shape), reps) for shape in shapes]
+        table("Pure noise", ["False alarms"], rows)
+
+
+if __name__ == "__main__":
+    main()
