@@ -45,7 +45,7 @@ py.extension_module(
   install: true,
   subdir: 'onebit/_kernels',
 )
-foreach name, folder : {'cholesky': 'onebit/_kernels', 'screen': 'onebit/_kernels', '_pdas': 'onebit'}
+foreach name, folder : {'cholesky': 'onebit/_kernels', 'certificate': 'onebit/_kernels', '_pdas': 'onebit'}
   py.extension_module(
     name,
     'src' / folder / name + '.pyx',
@@ -62,6 +62,7 @@ install_subdir(
   install_tag: 'python-runtime',
   exclude_files: [
     '_pdas.pyx',
+    '_kernels/certificate.pyx',
     '_kernels/cholesky.pxd',
     '_kernels/cholesky.pyx',
     '_kernels/lapack.pxd',
@@ -69,7 +70,6 @@ install_subdir(
     '_kernels/native.pyx',
     '_kernels/parallel.c',
     '_kernels/parallel.h',
-    '_kernels/screen.pyx',
     '_kernels/tiles.c',
     '_kernels/tiles.h',
   ],

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from onebit._kernels import native, products
+from onebit._kernels.certificate import Certificate
 from onebit._kernels.cholesky import Factor
-from onebit._kernels.screen import first_crossings
 from onebit._kernels.threads import limited_to
 
 SHAPES = [(1, 1), (1, 37), (37, 1), (7, 9), (33, 65), (101, 1031), (1031, 101), (9, 8300)]
@@ -92,11 +92,20 @@ def test_factor_solves_and_skips_dependent_columns():
 
 
 @pytest.mark.usefixtures("variant")
-def test_first_crossings_match_the_full_table():
+def test_certificate_never_clears_a_violator_and_tightens_with_each_sweep():
     rng = np.random.default_rng(6)
-    coordinates, correlations = rng.standard_normal((9, 3)) / 4, rng.standard_normal((3, 777))
-    slack, norms, skip = rng.random(9) / 5, rng.random(777), rng.random(777) < 0.2
-    crosses = (np.abs(coordinates @ correlations) + np.outer(slack, norms) > 1) & ~skip
-    columns, ranks = first_crossings(coordinates, correlations, slack, norms, skip.view(np.uint8))
-    assert_array_equal(columns, np.flatnonzero(crosses.any(axis=0)))
-    assert_array_equal(ranks.astype(int), crosses.argmax(axis=0)[columns])
+    Psi, y = rng.standard_normal((83, 777)), rng.standard_normal(83)
+    solutions, lambdas = rng.standard_normal((9, 12)).cumsum(axis=0) / 30, np.linspace(0.6, 0.3, 9)
+    skip = (np.arange(777) < 12).view(np.uint8)
+    violates = np.abs((y - solutions @ Psi[:, :12].T) @ Psi) / 83 > lambdas[:, None]
+    violates[:, :12] = False
+    violators = set(np.flatnonzero(violates.any(axis=0)))
+    certificate = Certificate(y, y @ Psi, np.linalg.norm(Psi, axis=0), skip, 32, 3, 1)
+    certificate.load(solutions, Psi[:, :12].T.copy(), lambdas, np.zeros(9))
+    for _ in range(3):
+        assert violators <= set(certificate.screen(1.0, 777)[1])
+        certificate.extend(certificate.directions() @ Psi)
+    cleared, suspects = certificate.screen(1.0, 777)
+    assert certificate.is_exact()
+    assert set(suspects) == violators != set()
+    assert cleared == violates.any(axis=1).argmax() == certificate.check_exactly(Psi.T[12:].copy())[0]

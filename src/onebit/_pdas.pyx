@@ -23,6 +23,7 @@ import numpy as np
 
 cdef enum:
     NEWTON_STEPS = 10  # PDAS that has not settled by now is probably cycling.
+    FIGURES = 5  # See `describe`.
     REFINEMENTS = 3  # Full steps on one face, after which only rounding error is left.
 
 cdef double TOLERANCE = 1e-12  # On the optimality conditions, relative to lam.
@@ -38,42 +39,47 @@ cdef class Solver:
         The number of measurements, which bounds the rank.
     y_size : float
         The root mean square of y, which sets the scale of rounding errors.
+    entry_width : int
+        Adjacent columns that count once towards the size of a support.
     """
 
     cdef Factor factor
-    cdef Py_ssize_t m, width
+    cdef Py_ssize_t m, width, entry_width
     cdef double y_size, rounding
     cdef const double[:, ::1] gram
     cdef const double[::1] b
     cdef double[::1] x, d, sign, norms, packed, saved
 
-    def __init__(self, Py_ssize_t m, double y_size):
-        self.m, self.y_size, self.factor = m, y_size, Factor()
+    def __init__(self, Py_ssize_t m, double y_size, Py_ssize_t entry_width):
+        self.m, self.y_size, self.entry_width, self.factor = m, y_size, entry_width, Factor()
 
     def attach(self, gram, b, int threads):
         """Adopt G and b after the working set has grown. `gram` may have spare capacity."""
         self.gram, self.b, self.width = gram, b, len(b)
         # While pivoting, one dependent column joins before another leaves.
         self.factor.attach(gram, self.width, self.m + 1, threads)
-        self.norms = np.sqrt(gram.diagonal()[: self.width])
-        self.x, self.d, self.sign, self.packed, self.saved = np.zeros((5, self.width))
+        cdef double[:, ::1] vectors = np.zeros((6, self.width))
+        self.x, self.d, self.sign = vectors[0], vectors[1], vectors[2]
+        self.norms, self.packed, self.saved = vectors[3], vectors[4], vectors[5]
+        for j in range(self.width):
+            self.norms[j] = sqrt(self.gram[j, j])
 
     def step(self, double lam, double[::1] x, const double[::1] d):
-        """Overwrite x with the result of one PDAS step from (x, d)."""
+        """Overwrite x with one PDAS step from (x, d), and return its figures as `follow` does."""
         self.x[:], self.d[:] = x, d
         with nogil:
             self.pdas(lam, 1, INFINITY)
         x[:] = self.x
-        return self.explained()
+        figures = np.empty((1, FIGURES))
+        self.describe(lam, figures[0])
+        return figures
 
     def follow(self, const double[::1] lambdas, const double[::1] start, Py_ssize_t most):
-        """Solve exactly at each lambda in turn, until a point has over `most` nonzeros.
+        """Solve exactly at each lambda in turn, until a point has over `most` entries.
 
-        Returns the solutions as rows, and three figures for each: its violation of the
-        optimality conditions and the rounding error in that, both over lambda, and the mean
-        square of y that least squares on its support explains.
+        Returns two arrays with a row for each point: the solutions, and their figures.
         """
-        solutions, figures = np.empty((len(lambdas), self.width)), np.empty((3, len(lambdas)))
+        solutions, figures = np.empty((len(lambdas), self.width)), np.empty((len(lambdas), FIGURES))
         cdef double[:, ::1] rows = solutions, table = figures
         cdef Py_ssize_t t = 0
         self.x[:] = 0
@@ -83,14 +89,12 @@ cdef class Solver:
             if not self.objective(lambdas[0]) < 0:  # Zero is a better start.
                 self.x[:] = 0
                 self.restart()
-            while t < lambdas.shape[0] and (t == 0 or self.factor.size <= most):
+            while t < lambdas.shape[0] and (t == 0 or table[t - 1, 1] <= most):
                 self.continue_to(lambdas[t])
                 memcpy(&rows[t, 0], &self.x[0], self.width * sizeof(double))
-                table[0, t] = self.violation(lambdas[t]) / lambdas[t]
-                table[1, t] = self.rounding * self.largest_active_norm() / lambdas[t]
-                table[2, t] = self.explained()
+                self.describe(lambdas[t], table[t])
                 t += 1
-        return solutions[:t], figures[:, :t]
+        return solutions[:t], figures[:t]
 
     cdef int pdas(self, double lam, int max_iter, double ceiling) except -1 nogil:
         """Algorithm 1. Return whether it reached the optimum, with no objective over `ceiling`."""
@@ -278,6 +282,19 @@ cdef class Solver:
         for j in range(self.width):
             total += lam * fabs(self.x[j]) - 0.5 * self.x[j] * (self.b[j] + self.d[j])
         return total
+
+    cdef void describe(self, double lam, double[::1] figures) noexcept nogil:
+        """Write lam, the support's size, the share of y' y that least squares on it leaves,
+        the violation of the optimality conditions over lam, and the rounding error in that.
+        """
+        cdef Py_ssize_t j, size = 0, last_entry = -1
+        for j in range(self.width):
+            if self.x[j] != 0 and j // self.entry_width != last_entry:
+                size, last_entry = size + 1, j // self.entry_width
+        figures[0], figures[1] = lam, size
+        figures[2] = 1 - self.explained() / (self.y_size * self.y_size)
+        figures[3] = self.violation(lam) / lam
+        figures[4] = self.rounding * self.largest_active_norm() / lam
 
     cdef double explained(self) noexcept nogil:
         """b[A] @ inv(G[A, A]) @ b[A]"""

@@ -26,7 +26,7 @@ _MOST_CORRELATIONS = 1 << 24  # ...and its share of a sweep's result.
 def run_jobs(sensing: Sensing, jobs: Iterable[Job[T]]) -> list[T]:
     """Run each job to its end and return their results, in order."""
     room = _MOST_CORRELATIONS // (sensing.sweep_width * max(sensing.shape))
-    width = int(np.clip(room, 1, _MOST_JOBS)) if sensing.sweep_width > 1 else 1
+    width = max(min(room, _MOST_JOBS), 1) if sensing.sweep_width > 1 else 1
     waiting = enumerate(jobs)
     requests: dict[int, tuple[Job[T], Floats]] = {}
     results: dict[int, T] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from onebit._algorithms.jobs import Job, Report
 from onebit._algorithms.path import Continuation
 from onebit._algorithms.stepwise import step_along
-from onebit._algorithms.trace import Ending, Point, Trace
+from onebit._algorithms.trace import Ending, Trace
 from onebit._algorithms.working_set import WorkingSet
 from onebit._arrays import Floats
 from onebit._sensing.base import Sensing
@@ -46,8 +46,7 @@ def solve_path(sensing: Sensing, y: Floats, plan: Plan, report: Report | None) -
 
     lambdas = _grid(sizes.max() / m, plan) if plan.lambdas is None else plan.lambdas
     if not sizes.any():
-        trace.accept([Point(lam, np.empty(0), 0.0, 0.0, 0, 1.0) for lam in lambdas.tolist()])
-        trace.stop_reason = "no_signal"
+        trace.record_zeros(lambdas)
         return trace
     _reserve_for_whole_path(working, plan, lambdas)
     if plan.max_iter is None:

@@ -75,7 +75,7 @@ class Refinement:
         self._width, self._first = sensing.entry_width, len(covariates)
         positions, fit = (
             whole_entries(np.flatnonzero(solution), self._width),
-            np.zeros(len(working)),
+            np.zeros(working.size),
         )
         np.put(fit, *working.refit(positions))
         self._indices, columns = working.indices[positions], working.columns[positions]

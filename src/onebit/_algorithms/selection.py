@@ -12,8 +12,8 @@ sizes and fails when they differ; "auto" keeps the vote unless EBIC clearly obje
 import numpy as np
 from scipy.special import gammaln
 
-from onebit._algorithms.trace import Trace
-from onebit._arrays import Floats
+from onebit._algorithms.trace import SIZE, UNEXPLAINED, Trace
+from onebit._arrays import Floats, Mask
 from onebit._sensing.base import Sensing
 
 RULES = ("auto", "vote", "ebic")
@@ -24,9 +24,10 @@ _TIE = 1e-6  # Points with one support differ in EBIC by rounding alone.
 _HOPELESS_GAP, _HOPELESS_GROWTH, _HOPELESS_ENTRIES = 60, 1.25, 8
 
 
-def ebic(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
+def ebic(sensing: Sensing, figures: Floats) -> Floats:
     """Return the criterion for each point."""
     m, n = sensing.shape[0], sensing.shape[1] // sensing.entry_width
+    sizes, unexplained = figures[:, SIZE], figures[:, UNEXPLAINED]
     parameters = sensing.entry_width * sizes
     subsets = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
     scores = m * np.log(np.maximum(unexplained, 1e-12)) + parameters * np.log(m) + 2 * subsets
@@ -34,14 +35,14 @@ def ebic(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
     return np.where(parameters > max(m / 2, 2), np.inf, scores)
 
 
-def is_settled(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
+def is_settled(sensing: Sensing, figures: Floats) -> Mask:
     """Mark the points after which no later one can plausibly win."""
-    scores = ebic(sensing, sizes, unexplained)
+    scores, sizes = ebic(sensing, figures), figures[:, SIZE]
     best = np.minimum.accumulate(scores)
     best_sizes = np.maximum.accumulate(np.where(scores == best, sizes, 0))
     # Many weak entries pay off only together, so look further while nothing has been found.
     gap = np.where(best < 0, _HOPELESS_GAP, 3 * _HOPELESS_GAP)
-    settled: Floats = (scores > best + gap) & (
+    settled: Mask = (scores > best + gap) & (
         sizes > _HOPELESS_GROWTH * best_sizes + _HOPELESS_ENTRIES
     )
     return settled
@@ -49,9 +50,7 @@ def is_settled(sensing: Sensing, sizes: Floats, unexplained: Floats) -> Floats:
 
 def choose(trace: Trace, rule: str) -> tuple[int, float]:
     """Return the index of the chosen point, and by how much the best beats the empty model."""
-    sizes = np.array([point.size for point in trace.points])
-    unexplained = np.array([point.unexplained for point in trace.points])
-    scores = ebic(trace.working.sensing, sizes.astype(float), unexplained)
+    scores, sizes = ebic(trace.working.sensing, trace.figures), trace.figures[:, SIZE].astype(int)
     evidence = -float(scores[sizes > 0].min(initial=np.inf))
     eligible = (sizes > 0) & (sizes <= (trace.ending.max_support or sizes.max()))
     if not eligible.any():

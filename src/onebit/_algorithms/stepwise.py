@@ -7,7 +7,7 @@ ends with a sweep, and the working set only serves as the solver's store of colu
 import numpy as np
 
 from onebit._algorithms.jobs import Job
-from onebit._algorithms.trace import Trace
+from onebit._algorithms.trace import KKT, Trace
 from onebit._algorithms.working_set import strongest
 from onebit._arrays import Floats
 from onebit._kernels.threads import thread_count
@@ -23,7 +23,7 @@ def step_along(
     """Fill the trace, taking at most `max_iter` PDAS steps over all n columns per lambda."""
     working, sensing = trace.working, trace.working.sensing
     m, n = sensing.shape
-    solver = Solver(m, np.sqrt(working.y_square))
+    solver = Solver(m, np.sqrt(working.y_square), sensing.entry_width)
     x, d = np.zeros(n), correlations / m
     if guess is not None:
         x = guess.copy()
@@ -33,28 +33,27 @@ def step_along(
 
     for lam in lambdas:
         for step in range(max_iter):
-            trial = np.where(working.contains, 0, np.abs(weights * x + d))
+            trial = np.where(working.is_fetched, 0, np.abs(weights * x + d))
             # More than m active columns would be dependent, whichever they were.
             entering = np.flatnonzero(trial > lam)
             entering = entering[strongest(trial[entering], m)]
-            if entering.size or not len(working):
+            if entering.size or not working.size:
                 working.admit(entering if entering.size else strongest(trial, 1))
                 solver.attach(working.gram, working.b, thread_count())
             solution = x[working.indices]
             if step < _NEWTON_STEPS:
-                explained = solver.step(lam, solution, d[working.indices])
+                figures = solver.step(lam, solution, d[working.indices])
             else:
-                (solution,), (_, _, (explained,)) = solver.follow(np.array([lam]), solution, n)
+                (solution,), figures = solver.follow(np.array([lam]), solution, n)
             x[:] = 0
             x[working.indices] = solution
             d = (yield working.residuals(solution[None]))[0] / m
             excess = np.where(x == 0, np.abs(d) - lam, np.abs(d - lam * np.sign(x)))
-            kkt = max(excess.max() / lam, 0)
-            if kkt <= _SETTLED or (
-                step >= _NEWTON_STEPS and excess[~working.contains].max(initial=0) <= 0
-            ):
+            figures[0, KKT] = max(excess.max() / lam, 0)
+            is_final = step >= _NEWTON_STEPS and not (excess[working.is_fetched == 0] > 0).any()
+            if figures[0, KKT] <= _SETTLED or is_final:
                 break
-        figures = np.array([[kkt], [0], [explained]])
-        trace.accept(trace.make_points(np.array([lam]), solution[None], figures))
+        trace.propose(solution[None], figures)
+        trace.accept(1)
         if trace.stop_reason is not None:
             return

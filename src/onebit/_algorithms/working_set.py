@@ -4,11 +4,13 @@ import os
 
 import numpy as np
 
-from onebit._arrays import Floats, Indices
+from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.cholesky import Factor
 from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner
 from onebit._kernels.threads import thread_count
 from onebit._sensing.base import Sensing
+
+_AMPLE_BYTES = 12 << 20  # Spare room that is cheaper than copying the columns later.
 
 
 def require_memory(size: float) -> None:
@@ -32,8 +34,8 @@ def strongest(scores: Floats, count: int) -> Indices:
     if count >= len(scores):
         return np.arange(len(scores))
     cutoff = np.partition(scores, -count)[-count]
-    above = np.flatnonzero(scores > cutoff)
-    return np.concatenate([above, np.flatnonzero(scores == cutoff)[: count - len(above)]])
+    (above,), (level,) = (scores > cutoff).nonzero(), (scores == cutoff).nonzero()
+    return np.concatenate([above, level[: count - len(above)]])
 
 
 def factorize(gram: Floats, columns: Indices, tolerance: float = 1e-15) -> Factor:
@@ -47,41 +49,71 @@ def factorize(gram: Floats, columns: Indices, tolerance: float = 1e-15) -> Facto
 class WorkingSet:
     """Columns W of Psi, with ``gram = Psi_W' Psi_W / m`` and ``b = Psi_W' y / m``.
 
-    Columns keep their positions for good. `columns` and `gram` have spare capacity.
+    The first `size` rows of `columns` are W, and keep their positions for good. After them comes
+    the bench: columns that have been fetched, but have not earned a row of the Gram matrix.
+    `fetched` says which column of Psi each row is. `columns` and `gram` have spare capacity.
     """
 
     def __init__(self, sensing: Sensing, y: Floats) -> None:
-        self.sensing, self.y = sensing, y
+        self.sensing, self.y, self.size = sensing, y, 0
         self.y_square = inner(y, y) / len(y)
-        self.indices: Indices = np.empty(0, np.intp)
-        self.contains = np.zeros(sensing.shape[1], bool)
+        self.fetched: Indices = np.empty(0, np.intp)
+        self.is_fetched = np.zeros(sensing.shape[1], np.uint8)
         self.columns = np.empty((0, len(y)), sensing.dtype)
         self.gram, self.b = np.empty((0, 0)), np.empty(0)
 
-    def __len__(self) -> int:
-        return len(self.indices)
+    @property
+    def indices(self) -> Indices:
+        """The columns of Psi that make up W."""
+        return self.fetched[: self.size]
+
+    @property
+    def bench(self) -> Array:
+        """The fetched columns outside W, as rows."""
+        return self.columns[self.size : len(self.fetched)]
 
     def reserve(self, capacity: int) -> None:
         """Make room for `capacity` columns."""
-        m, n = self.sensing.shape
-        size, capacity = len(self), min(capacity, n)
+        (m, n), size, held = self.sensing.shape, self.size, len(self.fetched)
+        capacity = min(capacity, n)
         if capacity > len(self.gram):
             require_memory(capacity * (m * self.columns.itemsize + 16.0 * capacity))
             columns, gram = aligned_rows(capacity, m, self.columns.dtype), np.empty((capacity,) * 2)
-            columns[:size], gram[:size, :size] = self.columns[:size], self.gram[:size, :size]
+            columns[:held], gram[:size, :size] = self.columns[:held], self.gram[:size, :size]
             self.columns, self.gram = columns, gram
 
-    def admit(self, newcomers: Indices) -> None:
-        """Add the entries of `newcomers`, none of which may be present."""
+    def fetch(self, newcomers: Indices) -> None:
+        """Put the entries of `newcomers` on the bench. None may have been fetched before."""
         newcomers = whole_entries(newcomers, self.sensing.entry_width)
-        m, start, stop = len(self.y), len(self), len(self) + len(newcomers)
+        start, stop = len(self.fetched), len(self.fetched) + len(newcomers)
         if stop > len(self.gram):
-            self.reserve(stop + stop // 2)
+            self.reserve(stop + max(stop // 2, min(3 * stop, _AMPLE_BYTES // self.y.nbytes)))
         self.sensing.fetch(newcomers, self.columns[start:stop])
-        fill_gram(self.gram, self.columns[:stop], start, 1 / m)
+        self.fetched = np.concatenate([self.fetched, newcomers])
+        self.is_fetched[newcomers] = True
+
+    def promote(self, places: Indices) -> None:
+        """Move the entries at these places on the bench into W."""
+        chosen = self.size + whole_entries(places, self.sensing.entry_width)
+        start, stop = self.size, self.size + len(chosen)
+        if chosen[-1] >= stop:  # Swap those at the back with those in front that stay behind.
+            is_staying = np.ones(len(chosen), bool)
+            is_staying[chosen[chosen < stop] - start] = False
+            front, back = start + is_staying.nonzero()[0], chosen[chosen >= stop]
+            for array in (self.columns, self.fetched):
+                array[front], array[back] = array[back], array[front]
+        self._extend_gram(stop)
+
+    def _extend_gram(self, stop: int) -> None:
+        m, start = len(self.y), self.size
+        fill_gram(self.gram, self.columns[:stop], start, scale=1 / m)
         self.b = np.concatenate([self.b, dots(self.y[None], self.columns[start:stop])[0] / m])
-        self.indices = np.concatenate([self.indices, newcomers])
-        self.contains[newcomers] = True
+        self.size = stop
+
+    def admit(self, newcomers: Indices) -> None:
+        """Fetch the entries of `newcomers`, and move the whole bench into W."""
+        self.fetch(newcomers)
+        self._extend_gram(len(self.fetched))
 
     def residuals(self, solutions: Floats) -> Floats:
         """Return ``y - Psi_W x`` for each row x."""

@@ -79,11 +79,11 @@ def _decode_one(
     ending = Ending(default_max_support(sensing), partial(selection.is_settled, sensing))
     target = group.targets[problem - group.problems.start]
     trace = yield from solve_path(sensing, target, Plan(ending=ending), report)
-    if trace.points and y.min() < y.max():
+    if trace.count and y.min() < y.max():
         index, evidence = selection.choose(trace, "auto")
         if evidence > _BEYOND_DOUBT or call.is_stopped or (yield from stands_out(sensing, target)):
             covariates = np.sqrt(len(y)) * group.covariates.basis
-            refinement = Refinement(trace.working, trace.points[index].x, y, covariates, report)
+            refinement = Refinement(trace.working, trace.solutions[index], y, covariates, report)
             del trace  # Frees the path's working set.
             refined = yield from refinement.run()
             if not refined.converged and not call.is_stopped:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._algorithms.lasso import Plan, default_max_support, solve_path
-from onebit._algorithms.trace import Ending, Trace
+from onebit._algorithms.trace import KKT, LAM, SIZE, Ending, Trace
 from onebit._api import options
 from onebit._api.call import Call, Callback, solver_call
 from onebit._api.inputs import Inputs, one_or_batch
@@ -37,22 +37,21 @@ def grid_plan(
 
 def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = None) -> LassoPath:
     """Publish a trace, with its columns multiplied by `factors`, and warn if it is inexact."""
-    working, points = trace.working, trace.points
+    working, solutions = trace.working, trace.solutions
     width = working.sensing.entry_width
-    solutions = np.zeros((len(points), len(working)))
-    for row, point in zip(solutions, points, strict=True):
-        row[: len(point.x)] = point.x
-    order = np.argsort(working.indices)
+    order = working.indices.argsort()
     columns = working.indices[order]
-    solutions = np.take(solutions, order, axis=1) * (1 if factors is None else factors[columns])
+    solutions = solutions.take(order, axis=1)
+    if factors is not None:
+        solutions *= factors[columns]
     entries = solutions.view(complex) if width == 2 else solutions
     rows, positions = np.nonzero(entries)
-    sizes = np.array([point.size for point in points], np.intp)
+    sizes = trace.figures[:, SIZE].astype(np.intp)
     coefs = scipy.sparse.csr_array(
-        (entries[rows, positions], columns[width * positions] // width, np.r_[0, sizes.cumsum()]),
-        shape=(len(points), working.sensing.shape[1] // width),
+        (entries[rows, positions], columns[width * positions] // width, np.append(0, sizes.cumsum())),
+        shape=(trace.count, working.sensing.shape[1] // width),
     )
-    converged = all(point.converged for point in points)
+    converged = trace.converged
     if not converged:
         cause = (
             "lambda is too small for the rounding error of this Psi; use a larger one"
@@ -63,10 +62,10 @@ def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = N
     if trace.stop_reason == "no_signal":
         call.warn(NoSignalWarning, "y is orthogonal to every column of Psi, so it has no signal")
     return LassoPath(
-        lambdas=np.array([point.lam for point in points]),
+        lambdas=trace.figures[:, LAM].copy(),
         coefs=coefs,
         support_sizes=sizes,
-        kkt=np.array([point.kkt for point in points]),
+        kkt=trace.figures[:, KKT].copy(),
         stop_reason=str(trace.stop_reason),
         converged=converged,
     )

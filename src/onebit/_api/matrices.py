@@ -1,5 +1,6 @@
 """From whatever was passed as Psi to a sensing matrix."""
 
+import math
 import sys
 from typing import Any, TypeAlias
 
@@ -44,7 +45,7 @@ def _check_shape(shape: tuple[Any, ...]) -> None:
         raise ValueError(
             f"Psi must be 2-dimensional, one row per measurement, not of shape {shape}"
         )
-    if np.isnan(shape).any():
+    if any(map(math.isnan, shape)):
         raise ValueError("Psi has unknown chunk sizes; call Psi.compute_chunk_sizes() first")
     if 0 in shape:
         raise ValueError(f"Psi is empty (shape {shape}); it needs at least one row and one column")

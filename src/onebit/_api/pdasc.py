@@ -93,7 +93,7 @@ def pdasc(
         factors = sensing.factors if isinstance(sensing, Scaled) else None
         path = path_result(trace, plan, call, factors)
         (coef, x), lam = np.zeros((2, sensing.shape[1])), 0.0
-        if trace.points:
+        if trace.count:
             index, evidence = selection.choose(trace, select)
             if evidence <= 0 and not call.is_stopped:
                 call.warn(
@@ -101,9 +101,9 @@ def pdasc(
                     "no point of the path explains y better than chance would, so x is a guess: "
                     "the bits carry no signal, or there are too few of them",
                 )
-            point, indices = trace.points[index], trace.working.indices
-            coef[indices[: len(point.x)]], lam = point.x, point.lam
-            positions, values = trace.working.refit(np.flatnonzero(point.x))
+            solution, indices = trace.solutions[index], trace.working.indices
+            coef[indices], lam = solution, float(path.lambdas[index])
+            positions, values = trace.working.refit(np.flatnonzero(solution))
             x[indices[positions]] = values
             if factors is not None:
                 coef, x = coef * factors, x * factors

@@ -11,6 +11,7 @@ cdef class Factor:
     cdef int threads
     cdef double last_poll
 
+    cdef int allocate(self, Py_ssize_t columns, Py_ssize_t rows) except -1
     cdef int match(self, const double *wanted) except -1 nogil
     cdef int append(
         self, const Py_ssize_t *columns, Py_ssize_t count, double tolerance

@@ -27,26 +27,30 @@ cdef class Factor:
     """An initially empty factor. Only `attach` allocates."""
 
     def __init__(self):
-        self.lower = np.empty((1, 1))
+        self.gram = None
         self.panel = np.empty((PANEL, PANEL))
-        self.order = np.empty(1, np.intp)
 
     def attach(self, const double[:, ::1] gram, Py_ssize_t width, Py_ssize_t most, int threads):
         """Factor up to `most` of the first `width` columns of `gram` from now on.
 
         The present members stay, so `gram` must agree with the earlier one on them.
         """
-        most = min(most, width)
-        if most > self.lower.shape[0]:
-            lower = np.empty((most, most | 1))
-            lower[: self.size, : self.size] = self.lower[: self.size, : self.size]
-            self.lower, self.order = lower, np.resize(self.order, most)
+        if self.gram is None or gram.shape[0] != self.gram.shape[0]:
+            self.allocate(gram.shape[0], min(most, gram.shape[0]))
         self.gram, self.width, self.threads = gram, width, threads
-        self.capacity, self.stride = most, self.lower.shape[1]
-        self.entering = np.empty(width + 1, np.intp)
-        self.is_member = np.zeros(width + 1, np.uint8)
+        self.capacity = min(most, width, self.lower.shape[0] - 1)
+
+    cdef int allocate(self, Py_ssize_t columns, Py_ssize_t rows) except -1:
+        cdef double[:, ::1] lower = np.empty((rows + 1, rows | 1))
+        cdef Py_ssize_t[::1] order = np.empty(rows + 1, np.intp)
+        self.entering = np.empty(columns + 1, np.intp)
+        self.is_member = np.zeros(columns + 1, np.uint8)
         for position in range(self.size):
-            self.is_member[self.order[position]] = True
+            memcpy(&lower[position, 0], &self.lower[position, 0], (position + 1) * sizeof(double))
+            order[position] = self.order[position]
+            self.is_member[order[position]] = True
+        self.lower, self.order, self.stride = lower, order, lower.shape[1]
+        return 0
 
     @property
     def members(self):

@@ -5,13 +5,25 @@
 # because they count the columns of a Gram matrix that fits in memory.
 
 from scipy.linalg.cython_blas cimport drot, dtrsv
-from scipy.linalg.cython_lapack cimport dlartg, dpotrf
+from scipy.linalg.cython_lapack cimport dlartg, dpotrf, dsyev
 
 
 cdef inline int cholesky(int size, double *lower, int stride) noexcept nogil:
     """Factor in place. Return 0, or the 1-based row whose pivot was not positive."""
     cdef int info = 0
     dpotrf(b"U", &size, lower, &stride, &info)
+    return info
+
+
+cdef inline int diagonalise(
+    int size, double *matrix, int stride, double *values, double *work
+) noexcept nogil:
+    """Overwrite a symmetric matrix with its eigenvectors, as rows, by rising eigenvalue.
+
+    `work` holds 3 * size numbers. Return 0 on success.
+    """
+    cdef int info = 0, length = 3 * size
+    dsyev(b"V", b"U", &size, matrix, &stride, values, work, &length, &info)
     return info
 
 

@@ -20,3 +20,4 @@ cdef extern from "parallel.h" nogil:
 cdef void add_dots(const Product *product, int threads) noexcept nogil
 cdef void add_combinations(const Product *product, int threads) noexcept nogil
 cdef int poll_interrupt(double *last_poll) except -1 nogil
+cdef Rows rows_of(array) except *

@@ -1,8 +1,11 @@
 """The bridge to the C kernels, for Python and for the other compiled modules."""
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
-from cython cimport floating
+from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+from numpy import zeros
 
 
 cdef extern from "parallel.h" nogil:
@@ -22,6 +25,8 @@ cdef extern from "parallel.h" nogil:
     void run_gather(const Gather *gather, int threads)
 
 
+cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
+cdef Py_ssize_t PANEL = 48
 cdef int variant = best_variant()
 VARIANTS = ("baseline", "avx2", "avx512")[: variant + 1]
 
@@ -54,71 +59,136 @@ cdef int poll_interrupt(double *last_poll) except -1 nogil:
     return 0
 
 
-cdef int accumulate(
-    bint combine,
-    Rows rows,
-    const double[:, :] vectors,
-    double[:, :] out,
-    double[::1] squares,
-    int threads,
-) except -1:
-    cdef Py_ssize_t summed = rows.count if combine else rows.length
-    cdef Py_ssize_t width = rows.length if combine else rows.count
+cdef Rows rows_of(array) except *:
+    """Describe a 2-D array of floats or doubles, for as long as the caller keeps it alive.
+
+    A typed memoryview would take longer to make than a small product takes to compute.
+    """
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef Py_ssize_t size = view.itemsize
+    try:
+        if view.ndim != 2 or size not in (sizeof(float), sizeof(double)):
+            raise ValueError("a product needs 2-D arrays of single or double precision")
+        if view.len and view.shape[1] > 1 and view.strides[1] != size:
+            raise ValueError("a product needs contiguous rows")
+        return Rows(
+            view.buf, size == sizeof(float), view.shape[0], view.shape[1], view.strides[0] // size,
+            NULL,
+        )
+    finally:
+        PyBuffer_Release(&view)
+
+
+def address(array):
+    """Return where the data of a contiguous 1-D array start."""
+    return <size_t>rows_of(array[None]).data
+
+
+def product(
+    bint combining, vectors, matrix, const Py_ssize_t[::1] chosen, double[::1] squares, int threads
+):
+    """Return ``vectors @ matrix[chosen]`` if `combining`, and else ``vectors @ matrix[chosen].T``.
+
+    `chosen` must be in range. It and `squares` may be None. `tiles.h` says what `squares` gets.
+    """
+    cdef Rows rows = rows_of(matrix), weights = rows_of(vectors)
+    if chosen is not None:
+        rows.count = chosen.shape[0]
+    cdef Py_ssize_t width = rows.length if combining else rows.count
     if (
-        vectors.shape[1] != summed
-        or (out.shape[0], out.shape[1]) != (vectors.shape[0], width)
+        weights.is_single
+        or weights.length != (rows.count if combining else rows.length)
         or (squares is not None and squares.shape[0] != width)
     ):
-        raise ValueError("the shapes of a product do not match")
-    if vectors.shape[0] == 0:
-        return 0
-    cdef Product product = Product(
-        rows,
-        &vectors[0, 0],
-        vectors.shape[0],
-        vectors.strides[0] // <Py_ssize_t>sizeof(double),
-        &out[0, 0],
-        out.strides[0] // <Py_ssize_t>sizeof(double),
-        NULL,
+        raise ValueError("the operands of a product do not match")
+    out = zeros((weights.count, width))
+    if not (weights.count and rows.count and rows.length):
+        return out
+    if chosen is not None:
+        rows.chosen = &chosen[0]
+    cdef Product whole = Product(
+        rows, <const double *>weights.data, weights.count, weights.stride,
+        <double *>rows_of(out).data, width, NULL,
     )
     if squares is not None:
-        product.squares = &squares[0]
+        whole.squares = &squares[0]
     with nogil:
-        if combine:
-            add_combinations(&product, threads)
+        add_in_slices(combining, whole, threads)
+    return out
+
+
+cdef int add_in_slices(bint combining, Product part, int threads) except -1 nogil:
+    """Add a product a slice of rows at a time, so that Ctrl-C gets through."""
+    cdef Py_ssize_t left = part.matrix.count
+    cdef Py_ssize_t step = WORK_PER_SLICE // ((part.count + 4) * part.matrix.length) + 1
+    cdef Py_ssize_t item_size = sizeof(float) if part.matrix.is_single else sizeof(double)
+    cdef double last_poll = 0
+    while True:
+        poll_interrupt(&last_poll)
+        part.matrix.count = min(step, left)
+        if combining:
+            add_combinations(&part, threads)
         else:
-            add_dots(&product, threads)
-    return 0
+            add_dots(&part, threads)
+        left -= step
+        if left <= 0:
+            return 0
+        if part.matrix.chosen:
+            part.matrix.chosen += step
+        else:
+            part.matrix.data = <const char *>part.matrix.data + step * part.matrix.stride * item_size
+        if combining:
+            part.vectors += step
+        else:
+            part.out += step
+            part.squares = part.squares + step if part.squares else NULL
 
 
-cdef Rows rows_of(const floating[:, :] matrix) noexcept:
-    return Rows(
-        &matrix[0, 0],
-        floating is float,
-        matrix.shape[0],
-        matrix.shape[1],
-        matrix.strides[0] // <Py_ssize_t>sizeof(floating),
-        NULL,
-    )
-
-
-def add_product(
-    bint combine, matrix, const Py_ssize_t[::1] chosen, vectors, out, squares, int threads
+def fill_gram(
+    double[:, ::1] gram, matrix, Py_ssize_t start, const double[::1] weights, double scale,
+    scratch, int threads,
 ):
-    """Add ``vectors @ matrix[chosen]`` to `out`, or with its transpose unless `combine`.
+    """Complete ``gram = scale * (matrix * weights) @ matrix.T`` from row `start` on.
 
-    The rows of each array must be contiguous, and `chosen` (or None) must be in range.
+    The rows of `scratch` hold one weighted panel. It may be None, as `weights` may, if `matrix`
+    is in double precision.
     """
-    cdef Rows rows
-    if matrix.size == 0 or (chosen is not None and chosen.shape[0] == 0):
-        return
-    if matrix.itemsize == sizeof(float):
-        rows = rows_of[float](matrix)
+    cdef Rows rows = rows_of(matrix), panel = rows if scratch is None else rows_of(scratch)
+    cdef Py_ssize_t i, j, first = start, count = rows.count
+    cdef bint copies = scratch is not None, is_weighted = weights is not None
+    cdef double *target
+    cdef double last_poll = 0
+    if min(gram.shape[0], gram.shape[1]) < count or panel.length != rows.length or panel.is_single:
+        raise ValueError("the operands of a Gram matrix do not match")
+    cdef Product part = Product(rows, NULL, 0, panel.stride, NULL, gram.shape[1], NULL)
+    with nogil:
+        while first < count:
+            part.count = min(PANEL, panel.count, count - first)
+            part.matrix.count, part.out = first + part.count, &gram[first, 0]
+            part.vectors = <const double *>panel.data + (0 if copies else first * panel.stride)
+            for i in range(first, first + part.count):
+                memset(&gram[i, 0], 0, part.matrix.count * sizeof(double))
+                if copies:
+                    target = <double *>panel.data + (i - first) * panel.stride
+                    copy_row(&rows, i, target)
+                    for j in range(rows.length * is_weighted):
+                        target[j] *= weights[j]
+            add_in_slices(False, part, threads)
+            for i in range(first, first + part.count):
+                for j in range(i + 1):
+                    gram[j, i] = gram[i, j] = scale * gram[i, j]
+            first += part.count
+            poll_interrupt(&last_poll)
+
+
+cdef void copy_row(const Rows *rows, Py_ssize_t i, double *target) noexcept nogil:
+    cdef Py_ssize_t j
+    if rows.is_single:
+        for j in range(rows.length):
+            target[j] = (<const float *>rows.data)[i * rows.stride + j]
     else:
-        rows = rows_of[double](matrix)
-    if chosen is not None:
-        rows.count, rows.chosen = chosen.shape[0], &chosen[0]
-    accumulate(combine, rows, vectors, out, squares, threads)
+        memcpy(target, <const double *>rows.data + i * rows.stride, rows.length * sizeof(double))
 
 
 def gather(

@@ -11,8 +11,6 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._kernels import native
 from onebit._kernels.threads import thread_count
 
-# Multiply-adds in one call of a kernel. Python handles Ctrl-C between calls.
-_WORK_PER_CALL = 1 << 30
 _GRAM_PANEL = 48
 _CACHE_LINE = 64
 
@@ -23,7 +21,7 @@ def aligned_rows(count: int, length: int, dtype: np.typing.DTypeLike = np.float6
     # An odd number of lines keeps the rows of a tile in different cache sets.
     stride = (-(-length // per_line) | 1) * per_line
     buffer = np.empty(count * stride + per_line, dtype)
-    offset = -buffer.__array_interface__["data"][0] % _CACHE_LINE // buffer.itemsize
+    offset = -native.address(buffer) % _CACHE_LINE // buffer.itemsize
     return buffer[offset : offset + count * stride].reshape(count, stride)[:, :length]
 
 
@@ -34,21 +32,8 @@ def _with_contiguous_rows(block: Array) -> Array:
 def _product(
     combining: bool, vectors: Array, matrix: Array, chosen: Indices | None, squares: Floats | None
 ) -> Floats:
-    vectors = _with_contiguous_rows(np.asarray(vectors, np.float64))
-    matrix = _with_contiguous_rows(matrix)
-    count = len(matrix if chosen is None else chosen)
-    out = np.zeros((len(vectors), matrix.shape[1] if combining else count))
-    step = max(_WORK_PER_CALL // ((len(vectors) + 4) * matrix.shape[1] + 1), 1)
-    threads = thread_count()
-    for start in range(0, count, step):
-        part = slice(start, start + step)
-        rows = (matrix[part], None) if chosen is None else (matrix, chosen[part])
-        if combining:
-            native.add_product(True, *rows, vectors[:, part], out, squares, threads)
-        else:
-            part_squares = None if squares is None else squares[part]
-            native.add_product(False, *rows, vectors, out[:, part], part_squares, threads)
-    return out
+    vectors, matrix = _with_contiguous_rows(np.asarray(vectors, float)), _with_contiguous_rows(matrix)
+    return native.product(combining, vectors, matrix, chosen, squares, thread_count())
 
 
 def dots(
@@ -65,15 +50,14 @@ def combine(
     return _product(True, weights, matrix, chosen, squares)
 
 
-def fill_gram(gram: Floats, rows: Array, start: int = 0, weights: Floats | float = 1.0) -> None:
-    """Complete ``gram = (rows * weights) @ rows.T``, whose leading `start` rows are known."""
-    panel = aligned_rows(min(_GRAM_PANEL, len(rows) - start), rows.shape[1])
-    for first in range(start, len(rows), _GRAM_PANEL):
-        last = min(first + _GRAM_PANEL, len(rows))
-        weighted = np.multiply(rows[first:last], weights, out=panel[: last - first], dtype=float)
-        block = dots(weighted, rows[:last])
-        gram[:last, first:last] = block.T
-        gram[first:last, :last] = block
+def fill_gram(
+    gram: Floats, rows: Array, start: int = 0, weights: Floats | None = None, scale: float = 1.0
+) -> None:
+    """Complete ``gram = scale * (rows * weights) @ rows.T``, of which `start` rows are known."""
+    scratch = None
+    if weights is not None or rows.dtype != float:
+        scratch = aligned_rows(min(_GRAM_PANEL, len(rows) - start), rows.shape[1])
+    native.fill_gram(gram, rows, start, weights, scale, scratch, thread_count())
 
 
 def gather_columns(matrix: Array, columns: Indices, out: Array) -> None:

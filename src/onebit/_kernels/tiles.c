@@ -68,6 +68,22 @@ INLINE Pack load(const void *row, ptrdiff_t l, int is_single)
 #endif
 }
 
+/* Loads `count` elements, and zeros in place of the rest. */
+INLINE Pack load_first(const void *row, ptrdiff_t l, int is_single, ptrdiff_t count)
+{
+    if (count == LANES) return load(row, l, is_single);
+#if defined(__AVX512F__)
+    const __mmask8 mask = (1u << count) - 1;
+    if (!is_single) return _mm512_maskz_loadu_pd(mask, (const double *)row + l);
+    return _mm512_cvtps_pd(_mm512_castps512_ps256(_mm512_maskz_loadu_ps(mask, (const float *)row + l)));
+#elif defined(__AVX2__)
+    return (Pack){element(row, l, is_single), count > 1 ? element(row, l + 1, is_single) : 0,
+                  count > 2 ? element(row, l + 2, is_single) : 0, 0};
+#else
+    return (Pack){element(row, l, is_single), 0};
+#endif
+}
+
 INLINE void store(double *row, ptrdiff_t l, Pack pack) { memcpy(row + l, &pack, sizeof pack); }
 
 INLINE double total(Pack pack)
@@ -97,33 +113,29 @@ INLINE void dots_tile(const Product *p, Extent e, int group, int is_single, int 
             rows[r] = row_of(&p->matrix, smaller(i + r, e.row_stop - 1));
 
         Pack sums[GROUP][PACKS] = {0}, squares[PACKS] = {0};
+#define ADD_PRODUCTS(count)                                                        \
+    do {                                                                           \
+        Pack entries[PACKS];                                                       \
+        UNROLLED (int r = 0; r < PACKS; r++) {                                     \
+            __builtin_prefetch(rows[r] + l * item_size(is_single) + 2 * AHEAD);    \
+            entries[r] = load_first(rows[r], l, is_single, count);                 \
+            if (with_squares) squares[r] += entries[r] * entries[r];               \
+        }                                                                          \
+        UNROLLED (int v = 0; v < group; v++) {                                     \
+            Pack weights = load_first(vectors + v * stride, l, 0, count);          \
+            UNROLLED (int r = 0; r < PACKS; r++) sums[v][r] += entries[r] * weights; \
+        }                                                                          \
+    } while (0)
         ptrdiff_t l = e.start;
-        for (; l + LANES <= e.stop; l += LANES) {
-            Pack entries[PACKS];
-            UNROLLED (int r = 0; r < PACKS; r++) {
-                __builtin_prefetch(rows[r] + l * item_size(is_single) + 2 * AHEAD);
-                entries[r] = load(rows[r], l, is_single);
-                if (with_squares) squares[r] += entries[r] * entries[r];
-            }
-            UNROLLED (int v = 0; v < group; v++) {
-                Pack weights = load(vectors + v * stride, l, 0);
-                UNROLLED (int r = 0; r < PACKS; r++) sums[v][r] += entries[r] * weights;
-            }
-        }
+        for (; l + LANES <= e.stop; l += LANES) ADD_PRODUCTS(LANES);
+        if (l < e.stop) ADD_PRODUCTS(e.stop - l);
+#undef ADD_PRODUCTS
+
         UNROLLED (int r = 0; r < PACKS; r++) {
             if (i + r >= e.row_stop) break;
-            UNROLLED (int v = 0; v < group; v++) {
-                double sum = total(sums[v][r]);
-                for (ptrdiff_t rest = l; rest < e.stop; rest++)
-                    sum += element(rows[r], rest, is_single) * vectors[v * stride + rest];
-                p->out[(e.first_vector + v) * p->out_stride + i + r] += sum;
-            }
-            if (with_squares) {
-                double sum = total(squares[r]);
-                for (ptrdiff_t rest = l; rest < e.stop; rest++)
-                    sum += element(rows[r], rest, is_single) * element(rows[r], rest, is_single);
-                p->squares[i + r] += sum;
-            }
+            UNROLLED (int v = 0; v < group; v++)
+                p->out[(e.first_vector + v) * p->out_stride + i + r] += total(sums[v][r]);
+            if (with_squares) p->squares[i + r] += total(squares[r]);
         }
     }
 }

@@ -6,6 +6,8 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots, gather_columns
 from onebit._sensing.base import Stored, by_parts, working_dtype
 
+_BLOCK_BYTES = 1 << 16  # Copied at a time, so that the temporary stays in cache.
+
 
 def is_usable_in_place(matrix: Array) -> bool:
     """Tell whether the kernels can read this array without a conversion."""
@@ -26,8 +28,9 @@ class Dense(Stored):
         self.shape = (matrix.shape[0], matrix.shape[1])
         self._by_rows = matrix.strides[0] != matrix.itemsize
         self._lines = matrix if self._by_rows else matrix.T
-        # A column of a row-major matrix costs a cache miss for every entry.
-        self.columns_per_sweep = max(self.shape[1] // (50 if self._by_rows else 40), 48)
+        # A column of a row-major matrix costs a cache miss for every entry. For a small matrix
+        # the price of a sweep is mostly that of another round in the interpreter.
+        self.columns_per_sweep = max(self.shape[1] // (50 if self._by_rows else 40), 160)
 
     def sweep(self, vectors: Array, squares: Floats | None) -> Array:
         if self.is_complex:
@@ -41,8 +44,9 @@ class Dense(Stored):
         if self._by_rows:
             gather_columns(self._lines, indices, out)
         else:
-            for row, index in zip(out, indices.tolist(), strict=True):
-                row[:] = self._lines[index]
+            step = _BLOCK_BYTES // self._lines[0].nbytes + 1
+            for start in range(0, len(indices), step):
+                out[start : start + step] = self._lines[indices[start : start + step]]
 
     def _product(self, combining: bool, vectors: Array, squares: Floats | None) -> Array:
         """Return ``vectors @ lines`` when `combining`, else ``vectors @ lines.T``."""

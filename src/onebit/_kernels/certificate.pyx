@@ -1,0 +1,311 @@
+"""Proving that columns outside the working set stay inactive, without reading them.
+
+The residuals along a path lie close to a subspace of a few dimensions. Let the rows of Q be
+an orthonormal basis of it, swept once to give ``P = Q Psi``. A residual ``r = c Q + e`` then
+has, by Cauchy-Schwarz,
+
+    |Psi_j' r| <= |c P_j| + |Psi_j| |e|.
+
+A column whose bound is within ``m lam`` is cleared. Since e is computed from r, the bound holds
+however poor the basis is. Where the norms are unknown, e must vanish. Here every residual is
+divided by its ``m lam``, so that the limit is 1.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from onebit._kernels.lapack cimport diagonalise
+from onebit._kernels.native cimport Product, Rows, add_combinations, add_dots, rows_of
+
+import numpy as np
+
+
+cdef enum:
+    MOST_POINTS = 40
+    STRIP = 256  # Columns whose estimates stay in cache while they are scanned.
+
+cdef double NEGLIGIBLE = 1e-13  # A leftover this small, relative to y, is rounding error.
+cdef double TIE = 1e-11  # Outside columns within this fraction of lambda are not violators.
+cdef double WORTH_SWEEPING = 0.03  # A direction must move some bound by this fraction of lambda.
+
+
+cdef inline Rows block(const double[:, ::1] array, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    return Rows(&array[first, 0], False, stop - first, array.shape[1], array.shape[1], NULL)
+
+
+cdef inline double norm(const double[::1] vector) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0
+    for i in range(vector.shape[0]):
+        total += vector[i] * vector[i]
+    return sqrt(total)
+
+
+cdef class Certificate:
+    """A swept basis, which starts as y alone, and the residuals of the points in question.
+
+    Parameters
+    ----------
+    y, correlations
+        The measurements and ``Psi' y``.
+    norms
+        The length of each column, or None.
+    skip
+        Nonzero for the columns that are checked exactly instead. The caller updates it.
+    capacity, sweep_width
+        The size at which the basis starts afresh, and the most that one sweep adds to it.
+    """
+
+    cdef readonly Py_ssize_t most_points
+    cdef Py_ssize_t m, n, rank, capacity, sweep_width, first, stop  # Points first <= t < stop.
+    cdef int threads
+    cdef bint has_norms
+    cdef double y_length, largest_norm
+    cdef const double[::1] y, norms
+    cdef const unsigned char[::1] skip
+    cdef double[:, ::1] basis, correlations, residuals, leftovers, coordinates, estimates
+    cdef double[MOST_POINTS] scales, lengths
+
+    def __init__(
+        self, y, const double[::1] correlations, norms, skip,
+        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads,
+    ):
+        self.m, self.n, self.y, self.skip = len(y), len(skip), y, skip
+        self.capacity, self.sweep_width, self.threads = capacity, sweep_width, threads
+        self.has_norms = norms is not None
+        self.norms = norms if self.has_norms else np.zeros(self.n)
+        self.most_points = max(min(MOST_POINTS, (1 << 23) // self.m), 2) if sweep_width > 1 else 1
+        self.basis = np.empty((capacity + sweep_width, self.m))
+        self.correlations = np.empty((capacity + sweep_width, self.n))
+        self.residuals = np.empty((self.most_points, self.m))
+        self.leftovers = np.empty((self.most_points, self.m))
+        self.coordinates = np.empty((self.most_points, capacity + sweep_width))
+        self.estimates = np.empty((self.most_points, STRIP))
+        self.rank, self.y_length = 1, norm(self.y)
+        cdef Py_ssize_t i
+        for i in range(self.m):
+            self.basis[0, i] = self.y[i] / self.y_length
+        for i in range(self.n):
+            self.correlations[0, i] = correlations[i] / self.y_length
+            self.largest_norm = max(self.largest_norm, self.norms[i])
+
+    def load(self, const double[:, :] solutions, columns, lambdas, roundings):
+        """Take up the points ``y - solutions @ columns``, given as `Solver.follow` gives them."""
+        cdef const double[:] lam = lambdas, rounding = roundings
+        cdef Rows rows = rows_of(columns)
+        cdef Py_ssize_t i, j, t, count = solutions.shape[0], width = solutions.shape[1]
+        if not (0 < count <= self.most_points and width <= rows.count and rows.length == self.m):
+            raise ValueError("the solutions do not fit the certificate")
+        cdef Py_ssize_t[::1] used = np.empty(width, np.intp)
+        cdef double[:, ::1] weights = np.empty((count, width))
+        self.first, self.stop, rows.count, rows.chosen = 0, count, 0, &used[0]
+        with nogil:
+            for t in range(count):
+                self.scales[t] = 1 / (self.m * lam[t] * (1 + TIE + 10 * rounding[t]))
+                for i in range(self.m):
+                    self.residuals[t, i] = self.scales[t] * self.y[i]
+            for j in range(width):
+                used[rows.count] = -1
+                for t in range(count):
+                    weights[t, rows.count] = -self.scales[t] * solutions[t, j]
+                    if solutions[t, j] != 0:
+                        used[rows.count] = j
+                rows.count += used[rows.count] >= 0
+            self.multiply(True, block(weights, 0, count), rows, &self.residuals[0, 0], self.m)
+            self.split()
+
+    def drop(self, Py_ssize_t count):
+        """Forget the first `count` points."""
+        self.first = min(self.first + count, self.stop)
+
+    def check_exactly(self, columns):
+        """Return how many leading points no row of `columns` violates, and each row's peak."""
+        cdef Rows rows = rows_of(columns)
+        cdef Py_ssize_t j, t, count = self.stop - self.first, valid = count
+        if not (count and rows.count and rows.length == self.m):
+            raise ValueError("there is nothing to check")
+        peaks = np.zeros(rows.count)
+        cdef double[::1] largest = peaks
+        cdef double[:, ::1] duals = np.zeros((count, rows.count))
+        with nogil:
+            self.multiply(
+                False, block(self.residuals, self.first, self.stop), rows, &duals[0, 0], rows.count
+            )
+            for t in range(count):
+                for j in range(rows.count):
+                    largest[j] = max(largest[j], fabs(duals[t, j]))
+                    if largest[j] > 1:
+                        valid = min(valid, t)
+        return valid, peaks
+
+    def screen(self, double share, Py_ssize_t enough):
+        """Find the columns whose bound passes the limit, counting this `share` of each leftover.
+
+        Returns how many leading points no column crosses, and the crossing columns, earliest
+        and then largest first. Beyond `enough` of them, later ones may be left out.
+        """
+        cdef Py_ssize_t t, found, cleared = self.stop - self.first
+        columns, ranks = np.empty(self.n, np.intp), np.empty(self.n)
+        cdef Py_ssize_t[::1] column_view = columns
+        cdef double[::1] rank_view = ranks
+        with nogil:
+            found = self.scan(share, enough, column_view, rank_view)
+            for t in range(found):
+                cleared = min(cleared, <Py_ssize_t>rank_view[t])
+            for t in range(cleared - 1, -1, -1):
+                if not self.has_norms and self.lengths[self.first + t]:
+                    cleared = t
+        kept = ranks[:found].argsort(kind="stable")[: enough + 1]
+        return cleared, columns[kept]
+
+    def is_exact(self):
+        """Tell whether the basis holds every residual, so that the bounds are the values."""
+        return not any([self.lengths[t] for t in range(self.first, self.stop)])
+
+    def is_conclusive(self):
+        """Tell whether the bounds hold, which without norms takes an exact basis."""
+        return self.has_norms or self.is_exact()
+
+    def directions(self):
+        """Return new basis vectors, which hold the first inexact residual and the others nearly."""
+        cdef Py_ssize_t count
+        with nogil:
+            if self.rank >= self.capacity:
+                self.rank = 0
+                self.split()
+            count = self.choose_directions()
+        return np.asarray(self.basis[self.rank : self.rank + count])
+
+    def extend(self, const double[:, ::1] correlations):
+        """Adopt the `directions`, given their sweep."""
+        self.correlations[self.rank : self.rank + correlations.shape[0]] = correlations
+        self.rank += correlations.shape[0]
+        with nogil:
+            self.split()
+
+    cdef void multiply(
+        self, bint combining, Rows vectors, Rows matrix, double *out, Py_ssize_t stride
+    ) noexcept nogil:
+        """out += vectors @ matrix if `combining`, and else vectors @ matrix.T"""
+        cdef Product product = Product(
+            matrix, <const double *>vectors.data, vectors.count, vectors.stride, out, stride, NULL
+        )
+        if combining:
+            add_combinations(&product, self.threads)
+        else:
+            add_dots(&product, self.threads)
+
+    cdef void project_out(self, Rows vectors, Py_ssize_t rank, double *coordinates) noexcept nogil:
+        """coordinates = -vectors @ Q[:rank].T, then vectors += coordinates @ Q[:rank]"""
+        cdef Py_ssize_t i, stride = self.coordinates.shape[1]
+        cdef Rows basis = block(self.basis, 0, rank)
+        memset(coordinates, 0, vectors.count * stride * sizeof(double))
+        self.multiply(False, vectors, basis, coordinates, stride)
+        for i in range(vectors.count * stride):
+            coordinates[i] = -coordinates[i]
+        self.multiply(
+            True, Rows(coordinates, False, vectors.count, rank, stride, NULL), basis,
+            <double *>vectors.data, self.m,
+        )
+
+    cdef void split(self) noexcept nogil:
+        """Write each residual as coordinates in the basis, up to sign, and a leftover."""
+        cdef Py_ssize_t t, first = self.first
+        memcpy(
+            &self.leftovers[first, 0], &self.residuals[first, 0],
+            (self.stop - first) * self.m * sizeof(double),
+        )
+        self.project_out(
+            block(self.leftovers, first, self.stop), self.rank, &self.coordinates[first, 0]
+        )
+        for t in range(first, self.stop):
+            self.lengths[t] = 0
+            self.multiply(
+                False, block(self.leftovers, t, t + 1), block(self.leftovers, t, t + 1),
+                &self.lengths[t], 1,
+            )
+            self.lengths[t] = sqrt(self.lengths[t])
+            if self.lengths[t] <= NEGLIGIBLE * self.y_length * self.scales[t]:
+                self.lengths[t] = 0
+
+    cdef Py_ssize_t scan(
+        self, double share, Py_ssize_t enough, Py_ssize_t[::1] columns, double[::1] ranks
+    ) noexcept nogil:
+        """List each crossing column with ``t + 1 / bound`` at its first crossing; count them."""
+        cdef Py_ssize_t j, t, width, start = 0, found = 0, sooner = 0
+        cdef Py_ssize_t points = self.stop - self.first
+        cdef Py_ssize_t[MOST_POINTS] crossings
+        cdef double[STRIP] peaks
+        cdef double slack
+        cdef Rows strip = block(self.correlations, 0, self.rank)
+        memset(crossings, 0, sizeof(crossings))
+        while start < self.n:
+            width = min(STRIP, self.n - start)
+            strip.data, strip.length = &self.correlations[0, start], width
+            memset(&self.estimates[0, 0], 0, points * STRIP * sizeof(double))
+            self.multiply(
+                True, block(self.coordinates, self.first, self.first + points), strip,
+                &self.estimates[0, 0], STRIP,
+            )
+            # Few columns cross, so first find them in a loop with no branch.
+            memset(peaks, 0, sizeof(peaks))
+            for t in range(points):
+                slack = share * self.lengths[self.first + t]
+                for j in range(width):
+                    self.estimates[t, j] = fabs(self.estimates[t, j]) + slack * self.norms[start + j]
+                    peaks[j] = max(peaks[j], self.estimates[t, j])
+            for j in range(width):
+                if peaks[j] > 1 and not self.skip[start + j]:
+                    t = 0
+                    while not self.estimates[t, j] > 1:
+                        t += 1
+                    columns[found] = start + j
+                    ranks[found] = t + min(1 / self.estimates[t, j], 1 - 1e-12)
+                    found, sooner, crossings[t] = found + 1, sooner + 1, crossings[t] + 1
+            while sooner - crossings[points - 1] > enough:  # The last point no longer matters.
+                points -= 1
+                sooner -= crossings[points]
+            start += STRIP
+        return found
+
+    cdef Py_ssize_t choose_directions(self) noexcept nogil:
+        """Put them after the basis, and count them. Some leftover must be nonzero."""
+        cdef double[MOST_POINTS][MOST_POINTS] gram
+        cdef double[MOST_POINTS] along, values
+        cdef double[3 * MOST_POINTS] work
+        cdef Py_ssize_t i, j, count = 1, first = self.first
+        while first < self.stop - 1 and not self.lengths[first]:
+            first += 1
+        cdef Rows leftovers = block(self.leftovers, first, self.stop)
+        cdef Py_ssize_t size = leftovers.count
+        # Taking the first leftover whole guarantees progress; the rest share what remains.
+        self.basis[self.rank, :] = self.leftovers[first, :]
+        self.orthonormalise(self.rank)
+        memset(gram, 0, sizeof(gram))
+        self.multiply(False, leftovers, leftovers, &gram[0][0], MOST_POINTS)
+        cdef double floor = (WORTH_SWEEPING / self.largest_norm) ** 2 if self.largest_norm else 0
+        for i in range(size):
+            along[i] = gram[0][i] / sqrt(gram[0][0])
+            floor = max(floor, 1e-12 * gram[i][i])
+        for i in range(size):
+            for j in range(size):
+                gram[i][j] -= along[i] * along[j]
+        if diagonalise(size, &gram[0][0], MOST_POINTS, values, work):
+            return count
+        while count < min(self.sweep_width, size) and values[size - count] > floor:
+            self.basis[self.rank + count, :] = 0
+            self.multiply(
+                True, Rows(&gram[size - count][0], False, 1, size, size, NULL), leftovers,
+                &self.basis[self.rank + count, 0], self.m,
+            )
+            self.orthonormalise(self.rank + count)
+            count += 1
+        return count
+
+    cdef void orthonormalise(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t i
+        for _ in range(2):  # The coordinates are free to use: `extend` computes them anew.
+            self.project_out(block(self.basis, row, row + 1), row, &self.coordinates[0, 0])
+        cdef double scale = 1 / norm(self.basis[row])
+        for i in range(self.m):
+            self.basis[row, i] *= scale
