@@ -108,4 +108,6 @@ def test_certificate_never_clears_a_violator_and_tightens_with_each_sweep():
     cleared, suspects = certificate.screen(1.0, 777)
     assert certificate.is_exact()
     assert set(suspects) == violators != set()
-    assert cleared == violates.any(axis=1).argmax() == certificate.check_exactly(Psi.T[12:].copy())[0]
+    assert (
+        cleared == violates.any(axis=1).argmax() == certificate.check_exactly(Psi.T[12:].copy())[0]
+    )

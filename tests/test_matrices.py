@@ -90,26 +90,27 @@ KINDS = {
     "prepared": lambda Psi, _: onebit.prepare(Psi),
     "pickled": lambda Psi, _: pickle.loads(pickle.dumps(onebit.prepare(untidy_csr(Psi)))),
 }
+WITHOUT_NORMS = ("scipy operator", "pylops", "products")
 
 
 def answers(Psi, y, dithered, thresholds):
     """Everything that must not depend on how Psi is held."""
     offsets = {"thresholds": thresholds, "intercept": True}
-    results = [
-        onebit.pdasc(Psi, y),
-        onebit.pdasc(Psi, y, standardize=True),
-        onebit.pdas(Psi, y, 0.1),
-        onebit.least_squares(Psi, y),
-        onebit.decode(Psi, y),
-        onebit.baselines.linear_projection(Psi, y, 3),
-        *onebit.pdasc(Psi, np.c_[y, -y]),
-    ]
-    shifted = [solve(Psi, dithered, **offsets) for solve in (onebit.pdasc, onebit.decode)]
-    return [
-        *(result.x for result in results + shifted),
-        *([result.norm, result.intercept] for result in shifted),
-        onebit.lasso_path(Psi, y).coefs.toarray(),
-    ]
+    results = {
+        "pdasc": onebit.pdasc(Psi, y),
+        "standardized": onebit.pdasc(Psi, y, standardize=True),
+        "batch": onebit.pdasc(Psi, np.c_[y, -y]),
+        "pdas": onebit.pdas(Psi, y, 0.1),
+        "least_squares": onebit.least_squares(Psi, y),
+        "decode": onebit.decode(Psi, y),
+        "baseline": onebit.baselines.linear_projection(Psi, y, 3),
+    }
+    found = {name: result.x for name, result in results.items()}
+    for solver in (onebit.pdasc, onebit.decode):
+        result = solver(Psi, dithered, **offsets)
+        found[f"{solver.__name__} with offsets"] = np.r_[result.x, result.norm, result.intercept]
+    path = onebit.lasso_path(Psi, y).coefs.toarray()
+    return found | {"path": path, "support": results["decode"].support}
 
 
 @pytest.fixture(scope="module", params=[float, complex])
@@ -127,8 +128,10 @@ def reference(request):
 @pytest.mark.parametrize("kind", KINDS)
 def test_conformance(reference, kind, tmp_path):
     Psi, data, expected = reference
-    for found, wanted in zip(answers(KINDS[kind](Psi, tmp_path), *data), expected, strict=True):
-        assert_allclose(found, wanted, atol=1e-7)
+    for name, found in answers(KINDS[kind](Psi, tmp_path), *data).items():
+        # Without exact norms, decode may pick other negligible entries to carry along.
+        is_estimated = kind in WITHOUT_NORMS and "decode" in name
+        assert_allclose(found, expected[name], atol=2e-3 if is_estimated else 1e-7, err_msg=name)
 
 
 def test_untidy_sparse_matrix_is_left_as_it_was(reference):

@@ -33,14 +33,14 @@ TABLE_1 = [
 @pytest.mark.parametrize(("setting", "printed_error", "printed_rate"), TABLE_1)
 def test_table_1(setting, printed_error, printed_rate):
     m, n, s, nu, sigma, flip = setting
-    errors, exact, auto_errors, count = [], [], [], 40
+    errors, exact, auto_errors, count = [], [], [], 100
     for seed in range(count):
         drawn = onebit.simulate(m, n, s, nu=nu, sigma=sigma, flip=flip, rng=seed)
         voted = onebit.pdasc(drawn.Psi, drawn.y, select="vote")
         errors.append(error(voted, drawn.x))
         exact.append(is_exact(voted, drawn.x))
         auto_errors.append(error(onebit.pdasc(drawn.Psi, drawn.y), drawn.x))
-    # Three standard errors of the difference from a mean of 100 problems.
+    # Three standard errors of the difference between two means of 100 problems.
     widening = 3 * np.sqrt(1 + count / 100)
     assert abs(np.mean(errors) - printed_error) < widening * standard_error(errors)
     rate = (100 * printed_rate + sum(exact)) / (100 + count)

@@ -6,6 +6,7 @@ is not timed. A peer that is not installed is left out.
 
 import argparse
 import importlib.metadata
+import multiprocessing
 import os
 import time
 import warnings
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import onebit
 
 SIZES = [(500, 1000, 5), (800, 2000, 10), (5000, 20000, 50)]
+CORES = len(os.sched_getaffinity(0))
 PAUSE = 0.3  # Seconds for the previous contender's threads to stop spinning.
 
 
@@ -90,7 +92,8 @@ def best_time(solver, layouts, y, lambdas):
         with threadpool_limits(threads):
             return median_time(lambda: solver(Psi, y, lambdas, threads), budget)
 
-    settings = [(Psi, count) for Psi in layouts for count in {1, len(os.sched_getaffinity(0))}]
+    solver(layouts[1][:50, :50].copy("F"), y[:50], lambdas, 1)  # Imports are not timed.
+    settings = [(Psi, count) for Psi in layouts for count in {1, CORES}]
     return measure(*min(settings, key=lambda setting: measure(*setting, 0.4)[0]), 3)
 
 
@@ -101,37 +104,55 @@ def kkt_violation(Psi, y, lambdas, coefs):
     return np.where(coefs == 0, np.abs(duals) - 1, np.abs(duals - np.sign(coefs))).max()
 
 
+def run_pass(Psi, y, lambdas, threads):
+    """Read Psi once."""
+    Psi.T @ y
+
+
+def run_pdasc(Psi, y, lambdas, threads):
+    """Make the default call, which may stop early."""
+    onebit.pdasc(Psi, y, threads=threads)
+
+
+def contest(solver, size):
+    """Return the time and the violation of one solver on one problem."""
+    warnings.simplefilter("ignore")  # Peers complain of the layout that they like less.
+    drawn = onebit.simulate(*size, sigma=0.2, flip=0.03, rng=0)
+    Psi, y = drawn.Psi, drawn.y
+    layouts, lambdas = [Psi, np.asfortranarray(Psi)], onebit.lasso_path(Psi, y).lambdas
+    seconds, coefs = best_time(solver, layouts, y, lambdas)
+    return seconds, 0 if coefs is None else kkt_violation(Psi, y, lambdas, coefs)
+
+
 def main():
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, default=3, help="how many of the three sizes to run")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore")  # Peers complain of the layout that they like less.
     installed = {found.name.lower(): found.version for found in importlib.metadata.distributions()}
-    names = [name for name in arguments.only if name in installed]
-    cells, worst = {name: [] for name in names}, dict.fromkeys(names, 0.0)
-    passes, defaults, sizes = [], [], SIZES[: arguments.sizes]
-    for m, n, s in sizes:
-        drawn = onebit.simulate(m, n, s, sigma=0.2, flip=0.03, rng=0)
-        Psi, y = drawn.Psi, drawn.y
-        layouts, lambdas = [Psi, np.asfortranarray(Psi)], onebit.lasso_path(Psi, y).lambdas
-        passes.append(best_time(lambda Psi, y, *_: Psi.T @ y, layouts, y, None)[0])
-        defaults.append(best_time(lambda Psi, y, *_: onebit.pdasc(Psi, y), layouts, y, None)[0])
-        for name in names:
-            seconds, coefs = best_time(CONTENDERS[name], layouts, y, lambdas)
-            cells[name].append(seconds)
-            worst[name] = max(worst[name], kkt_violation(Psi, y, lambdas, coefs))
+    solvers = {
+        ("The paper's loop in NumPy" if name == "numpy" else name) + f" {installed[name]}": solver
+        for name, solver in CONTENDERS.items()
+        if name in installed and name in arguments.only
+    } | {"One pass": run_pass, "`pdasc`, which stops early": run_pdasc}
+    sizes, results = SIZES[: arguments.sizes], {label: [] for label in solvers}
+    # A process each, because a peer may pin threads to cores when it is imported.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for size in sizes:
+            for label, solver in solvers.items():
+                results[label].append(pool.apply(contest, (solver, size)))
 
     headings = " | ".join(f"{m} x {n}" for m, n, _ in sizes)
     print(f"| Milliseconds | {headings} | Worst KKT violation |\n|{'---|' * (len(sizes) + 2)}")
-    for name in names:
-        label = "The paper's loop in NumPy" if name == "numpy" else name
-        ratios = np.divide(cells[name], cells[names[0]])
-        row = (f"{1e3 * t:.1f} ({r:.1f}x)" for t, r in zip(cells[name], ratios, strict=True))
-        print(f"| {label} {installed[name]} | {' | '.join(row)} | {worst[name]:.0e} |")
-    for label, times in [("One pass", passes), ("`pdasc`, which stops early", defaults)]:
-        print(f"| {label} | {' | '.join(f'{1e3 * t:.1f}' for t in times)} | |")
+    reference = np.transpose(next(iter(results.values())))[0]
+    for label, rows in results.items():
+        times, violations = np.transpose(rows)
+        cells = [f"{1e3 * t:.1f}" for t in times]
+        if violations.any():
+            cells = [f"{c} ({r:.1f}x)" for c, r in zip(cells, times / reference, strict=True)]
+        worst = f"{violations.max():.0e}" if violations.any() else ""
+        print(f"| {label} | {' | '.join(cells)} | {worst} |")
 
 
 if __name__ == "__main__":

@@ -70,9 +70,9 @@ cdef class Solver:
         with nogil:
             self.pdas(lam, 1, INFINITY)
         x[:] = self.x
-        figures = np.empty((1, FIGURES))
-        self.describe(lam, figures[0])
-        return figures
+        cdef double[:, ::1] figures = np.empty((1, FIGURES))
+        self.describe(lam, &figures[0, 0])
+        return np.asarray(figures)
 
     def follow(self, const double[::1] lambdas, const double[::1] start, Py_ssize_t most):
         """Solve exactly at each lambda in turn, until a point has over `most` entries.
@@ -92,7 +92,7 @@ cdef class Solver:
             while t < lambdas.shape[0] and (t == 0 or table[t - 1, 1] <= most):
                 self.continue_to(lambdas[t])
                 memcpy(&rows[t, 0], &self.x[0], self.width * sizeof(double))
-                self.describe(lambdas[t], table[t])
+                self.describe(lambdas[t], &table[t, 0])
                 t += 1
         return solutions[:t], figures[:t]
 
@@ -283,7 +283,7 @@ cdef class Solver:
             total += lam * fabs(self.x[j]) - 0.5 * self.x[j] * (self.b[j] + self.d[j])
         return total
 
-    cdef void describe(self, double lam, double[::1] figures) noexcept nogil:
+    cdef void describe(self, double lam, double *figures) noexcept nogil:
         """Write lam, the support's size, the share of y' y that least squares on it leaves,
         the violation of the optimality conditions over lam, and the rounding error in that.
         """

@@ -29,10 +29,11 @@ class _Thresholder:
         support = np.flatnonzero(x).tolist()
         missing = [j for j in support if j not in self._columns]
         if not support or len(missing) > 4 * self._sensing.columns_per_sweep:
-            return self._sensing.apply(x[None])[0]  # type: ignore[no-any-return]
-        fetched = dict(zip(missing, self._sensing.columns(np.array(missing, np.intp)), strict=True))
-        self._columns = {j: self._columns.get(j, fetched.get(j)) for j in support}  # type: ignore[misc]
-        return combine(x[None, support], np.array(list(self._columns.values())))[0]  # type: ignore[no-any-return]
+            return np.asarray(self._sensing.apply(x[None])[0])
+        fetched = self._sensing.columns(np.array(missing, np.intp))
+        known = self._columns | {j: row.copy() for j, row in zip(missing, fetched, strict=True)}
+        self._columns = {j: known[j] for j in support}
+        return np.asarray(combine(x[None, support], np.array(list(self._columns.values())))[0])
 
 
 def _signs(values: Floats) -> Floats:

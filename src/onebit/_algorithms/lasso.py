@@ -67,4 +67,4 @@ def _reserve_for_whole_path(working: WorkingSet, plan: Plan, lambdas: Floats) ->
     """Allocate at once for a path that will reach its cap, so a hopeless one fails early."""
     most, sensing = plan.ending.max_support, working.sensing
     if most is not None and plan.ending.is_settled is None and lambdas[-1] < 0.01 * lambdas[0]:
-        working.reserve(2 * min(sensing.entry_width * most, sensing.shape[0]) + 64)
+        working.reserve(2 * min(sensing.entry_width * most, sensing.shape[0]) + 256)

@@ -22,7 +22,7 @@ from onebit._pdas import Solver
 _MOST_SEEDS = 96
 # Leftovers behave like noise. A forecast allows for this many standard deviations of them.
 _FORECAST_MARGIN = 1.5
-_MOST_VECTORS, _MOST_CORRELATIONS = 32, 1 << 25  # Bounds on the certificate's basis.
+_MOST_VECTORS, _MOST_CORRELATIONS = 24, 1 << 25  # Bounds on the certificate's basis.
 _SMALL_ENTRIES = 1 << 22
 
 
@@ -82,7 +82,8 @@ class Continuation:
                 may_forecast = False
                 self._examine(likely)
             else:
-                self._solve_ahead()
+                if trace.pending < certificate.most_points // 2:  # Let the sweep serve more.
+                    self._solve_ahead()
                 if not certificate.is_exact():
                     certificate.extend((yield certificate.directions()))
                 budget, may_forecast = cheap, self._speculates
@@ -112,14 +113,18 @@ class Continuation:
         trace, certificate = self._trace, self._certificate
         while trace.pending_end is None:
             ahead = self._lambdas[trace.count : trace.count + certificate.most_points]
-            lambdas = ahead[ahead >= self._pace.reach * min(ahead[0], self._trusted)][trace.pending :]
+            lambdas = ahead[ahead >= self._pace.reach * min(ahead[0], self._trusted)][
+                trace.pending :
+            ]
             if not lambdas.size:
                 return
             most = trace.ending.max_support or self._working.size
             trace.propose(*self._solver.follow(lambdas, self._start, most))
             solutions, figures = trace.solutions[trace.count :], trace.figures[trace.count :]
             self._start = solutions[-1]
-            certificate.load(solutions, self._working.columns, figures[:, LAM], figures[:, ROUNDING])
+            certificate.load(
+                solutions, self._working.columns, figures[:, LAM], figures[:, ROUNDING]
+            )
             if not self._check_bench():
                 return
 

@@ -98,6 +98,6 @@ class Trace:
     def _make_room(self, points: int) -> None:
         old = self._store
         if points > len(old) or self.working.size > old.shape[1]:
-            rows = len(old) if points <= len(old) else 2 * points + 32
+            rows = len(old) if points <= len(old) else 2 * points
             self._store = np.zeros((rows, len(self.working.gram)))
             self._store[: len(old), : old.shape[1]] = old

@@ -10,7 +10,7 @@ from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inn
 from onebit._kernels.threads import thread_count
 from onebit._sensing.base import Sensing
 
-_AMPLE_BYTES = 12 << 20  # Spare room that is cheaper than copying the columns later.
+_AMPLE_BYTES = 16 << 20  # Spare room that is cheaper than copying the columns later.
 
 
 def require_memory(size: float) -> None:
@@ -73,21 +73,21 @@ class WorkingSet:
         return self.columns[self.size : len(self.fetched)]
 
     def reserve(self, capacity: int) -> None:
-        """Make room for `capacity` columns."""
-        (m, n), size, held = self.sensing.shape, self.size, len(self.fetched)
+        """Make room to fetch `capacity` columns."""
+        (m, n), held = self.sensing.shape, len(self.fetched)
         capacity = min(capacity, n)
-        if capacity > len(self.gram):
-            require_memory(capacity * (m * self.columns.itemsize + 16.0 * capacity))
-            columns, gram = aligned_rows(capacity, m, self.columns.dtype), np.empty((capacity,) * 2)
-            columns[:held], gram[:size, :size] = self.columns[:held], self.gram[:size, :size]
-            self.columns, self.gram = columns, gram
+        if capacity > len(self.columns):
+            require_memory(capacity * (m * self.columns.itemsize + 8.0 * capacity))
+            columns = aligned_rows(capacity, m, self.columns.dtype)
+            columns[:held] = self.columns[:held]
+            self.columns = columns
 
     def fetch(self, newcomers: Indices) -> None:
         """Put the entries of `newcomers` on the bench. None may have been fetched before."""
         newcomers = whole_entries(newcomers, self.sensing.entry_width)
         start, stop = len(self.fetched), len(self.fetched) + len(newcomers)
-        if stop > len(self.gram):
-            self.reserve(stop + max(stop // 2, min(3 * stop, _AMPLE_BYTES // self.y.nbytes)))
+        if stop > len(self.columns):
+            self.reserve(stop + max(stop // 2, min(4 * stop, _AMPLE_BYTES // self.y.nbytes)))
         self.sensing.fetch(newcomers, self.columns[start:stop])
         self.fetched = np.concatenate([self.fetched, newcomers])
         self.is_fetched[newcomers] = True
@@ -106,6 +106,12 @@ class WorkingSet:
 
     def _extend_gram(self, stop: int) -> None:
         m, start = len(self.y), self.size
+        if stop > len(self.gram):
+            capacity = min(2 * stop, len(self.columns))
+            require_memory(16.0 * capacity**2)  # With its Cholesky factor.
+            gram = np.empty((capacity, capacity))
+            gram[:start, :start] = self.gram[:start, :start]
+            self.gram = gram
         fill_gram(self.gram, self.columns[:stop], start, scale=1 / m)
         self.b = np.concatenate([self.b, dots(self.y[None], self.columns[start:stop])[0] / m])
         self.size = stop

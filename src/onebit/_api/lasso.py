@@ -45,10 +45,11 @@ def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = N
     if factors is not None:
         solutions *= factors[columns]
     entries = solutions.view(complex) if width == 2 else solutions
-    rows, positions = np.nonzero(entries)
+    (places,) = (entries.ravel() != 0).nonzero()
+    indices = columns[::width][places % max(entries.shape[1], 1)] // width
     sizes = trace.figures[:, SIZE].astype(np.intp)
     coefs = scipy.sparse.csr_array(
-        (entries[rows, positions], columns[width * positions] // width, np.append(0, sizes.cumsum())),
+        (entries.take(places), indices, np.append(0, sizes.cumsum())),
         shape=(trace.count, working.sensing.shape[1] // width),
     )
     converged = trace.converged

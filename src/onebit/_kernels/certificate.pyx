@@ -22,6 +22,7 @@ import numpy as np
 
 cdef enum:
     MOST_POINTS = 40
+    SAMPLES = 12
     STRIP = 256  # Columns whose estimates stay in cache while they are scanned.
 
 cdef double NEGLIGIBLE = 1e-13  # A leftover this small, relative to y, is rounding error.
@@ -31,6 +32,24 @@ cdef double WORTH_SWEEPING = 0.03  # A direction must move some bound by this fr
 
 cdef inline Rows block(const double[:, ::1] array, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
     return Rows(&array[first, 0], False, stop - first, array.shape[1], array.shape[1], NULL)
+
+
+cdef inline void copy_scaled(
+    Py_ssize_t count, double scale, const double *source, double *target
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] = scale * source[i]
+
+
+cdef inline void raise_peaks(
+    Py_ssize_t count, double *estimates, double slack, const double *norms, double *peaks
+) noexcept nogil:
+    """Turn estimates into bounds, and keep the largest for each column."""
+    cdef Py_ssize_t j
+    for j in range(count):
+        estimates[j] = fabs(estimates[j]) + slack * norms[j]
+        peaks[j] = max(peaks[j], estimates[j])
 
 
 cdef inline double norm(const double[::1] vector) noexcept nogil:
@@ -82,18 +101,16 @@ cdef class Certificate:
         self.coordinates = np.empty((self.most_points, capacity + sweep_width))
         self.estimates = np.empty((self.most_points, STRIP))
         self.rank, self.y_length = 1, norm(self.y)
-        cdef Py_ssize_t i
-        for i in range(self.m):
-            self.basis[0, i] = self.y[i] / self.y_length
-        for i in range(self.n):
-            self.correlations[0, i] = correlations[i] / self.y_length
-            self.largest_norm = max(self.largest_norm, self.norms[i])
+        copy_scaled(self.m, 1 / self.y_length, &self.y[0], &self.basis[0, 0])
+        copy_scaled(self.n, 1 / self.y_length, &correlations[0], &self.correlations[0, 0])
+        for j in range(self.n):
+            self.largest_norm = max(self.largest_norm, self.norms[j])
 
     def load(self, const double[:, :] solutions, columns, lambdas, roundings):
         """Take up the points ``y - solutions @ columns``, given as `Solver.follow` gives them."""
         cdef const double[:] lam = lambdas, rounding = roundings
         cdef Rows rows = rows_of(columns)
-        cdef Py_ssize_t i, j, t, count = solutions.shape[0], width = solutions.shape[1]
+        cdef Py_ssize_t j, t, count = solutions.shape[0], width = solutions.shape[1]
         if not (0 < count <= self.most_points and width <= rows.count and rows.length == self.m):
             raise ValueError("the solutions do not fit the certificate")
         cdef Py_ssize_t[::1] used = np.empty(width, np.intp)
@@ -102,8 +119,7 @@ cdef class Certificate:
         with nogil:
             for t in range(count):
                 self.scales[t] = 1 / (self.m * lam[t] * (1 + TIE + 10 * rounding[t]))
-                for i in range(self.m):
-                    self.residuals[t, i] = self.scales[t] * self.y[i]
+                copy_scaled(self.m, self.scales[t], &self.y[0], &self.residuals[t, 0])
             for j in range(width):
                 used[rows.count] = -1
                 for t in range(count):
@@ -141,8 +157,8 @@ cdef class Certificate:
     def screen(self, double share, Py_ssize_t enough):
         """Find the columns whose bound passes the limit, counting this `share` of each leftover.
 
-        Returns how many leading points no column crosses, and the crossing columns, earliest
-        and then largest first. Beyond `enough` of them, later ones may be left out.
+        Returns how many leading points no column crosses, and the crossing columns. If there
+        are more than `enough`, it returns the ``enough + 1`` that cross earliest and furthest.
         """
         cdef Py_ssize_t t, found, cleared = self.stop - self.first
         columns, ranks = np.empty(self.n, np.intp), np.empty(self.n)
@@ -155,8 +171,9 @@ cdef class Certificate:
             for t in range(cleared - 1, -1, -1):
                 if not self.has_norms and self.lengths[self.first + t]:
                     cleared = t
-        kept = ranks[:found].argsort(kind="stable")[: enough + 1]
-        return cleared, columns[kept]
+        if found > enough:
+            return cleared, columns[ranks[:found].argpartition(enough)[: enough + 1]]
+        return cleared, columns[:found]
 
     def is_exact(self):
         """Tell whether the basis holds every residual, so that the bounds are the values."""
@@ -251,9 +268,7 @@ cdef class Certificate:
             memset(peaks, 0, sizeof(peaks))
             for t in range(points):
                 slack = share * self.lengths[self.first + t]
-                for j in range(width):
-                    self.estimates[t, j] = fabs(self.estimates[t, j]) + slack * self.norms[start + j]
-                    peaks[j] = max(peaks[j], self.estimates[t, j])
+                raise_peaks(width, &self.estimates[t, 0], slack, &self.norms[start], peaks)
             for j in range(width):
                 if peaks[j] > 1 and not self.skip[start + j]:
                     t = 0
@@ -270,27 +285,31 @@ cdef class Certificate:
 
     cdef Py_ssize_t choose_directions(self) noexcept nogil:
         """Put them after the basis, and count them. Some leftover must be nonzero."""
-        cdef double[MOST_POINTS][MOST_POINTS] gram
-        cdef double[MOST_POINTS] along, values
-        cdef double[3 * MOST_POINTS] work
+        cdef double[SAMPLES][SAMPLES] gram
+        cdef double[SAMPLES] along, values
+        cdef double[3 * SAMPLES] work
         cdef Py_ssize_t i, j, count = 1, first = self.first
         while first < self.stop - 1 and not self.lengths[first]:
             first += 1
-        cdef Rows leftovers = block(self.leftovers, first, self.stop)
-        cdef Py_ssize_t size = leftovers.count
+        # The leftovers change slowly along the path, so evenly spaced ones speak for all.
+        cdef Py_ssize_t spacing = (self.stop - first - 1) // SAMPLES + 1
+        cdef Py_ssize_t size = (self.stop - first - 1) // spacing + 1
+        cdef Rows leftovers = block(self.leftovers, self.stop - 1 - (size - 1) * spacing, self.stop)
+        leftovers.count, leftovers.stride = size, spacing * self.m
         # Taking the first leftover whole guarantees progress; the rest share what remains.
         self.basis[self.rank, :] = self.leftovers[first, :]
         self.orthonormalise(self.rank)
         memset(gram, 0, sizeof(gram))
-        self.multiply(False, leftovers, leftovers, &gram[0][0], MOST_POINTS)
+        memset(along, 0, sizeof(along))
+        self.multiply(False, block(self.basis, self.rank, self.rank + 1), leftovers, along, 0)
+        self.multiply(False, leftovers, leftovers, &gram[0][0], SAMPLES)
         cdef double floor = (WORTH_SWEEPING / self.largest_norm) ** 2 if self.largest_norm else 0
         for i in range(size):
-            along[i] = gram[0][i] / sqrt(gram[0][0])
             floor = max(floor, 1e-12 * gram[i][i])
         for i in range(size):
             for j in range(size):
                 gram[i][j] -= along[i] * along[j]
-        if diagonalise(size, &gram[0][0], MOST_POINTS, values, work):
+        if diagonalise(size, &gram[0][0], SAMPLES, values, work):
             return count
         while count < min(self.sweep_width, size) and values[size - count] > floor:
             self.basis[self.rank + count, :] = 0
@@ -303,9 +322,7 @@ cdef class Certificate:
         return count
 
     cdef void orthonormalise(self, Py_ssize_t row) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef double *vector = &self.basis[row, 0]
         for _ in range(2):  # The coordinates are free to use: `extend` computes them anew.
             self.project_out(block(self.basis, row, row + 1), row, &self.coordinates[0, 0])
-        cdef double scale = 1 / norm(self.basis[row])
-        for i in range(self.m):
-            self.basis[row, i] *= scale
+        copy_scaled(self.m, 1 / norm(self.basis[row]), vector, vector)

@@ -26,7 +26,7 @@ cdef extern from "parallel.h" nogil:
 
 
 cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
-cdef Py_ssize_t PANEL = 48
+cdef Py_ssize_t PANEL = 24
 cdef int variant = best_variant()
 VARIANTS = ("baseline", "avx2", "avx512")[: variant + 1]
 
@@ -81,8 +81,12 @@ cdef Rows rows_of(array) except *:
 
 
 def address(array):
-    """Return where the data of a contiguous 1-D array start."""
-    return <size_t>rows_of(array[None]).data
+    """Return where the data of an array start."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    start = <size_t>view.buf
+    PyBuffer_Release(&view)
+    return start
 
 
 def product(
@@ -189,6 +193,16 @@ cdef void copy_row(const Rows *rows, Py_ssize_t i, double *target) noexcept nogi
             target[j] = (<const float *>rows.data)[i * rows.stride + j]
     else:
         memcpy(target, <const double *>rows.data + i * rows.stride, rows.length * sizeof(double))
+
+
+def copy_rows(
+    const unsigned char[:, :] source, const Py_ssize_t[::1] chosen, unsigned char[:, :] out
+):
+    """Set ``out = source[chosen]``. Both are viewed as bytes."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(chosen.shape[0]):
+            memcpy(&out[i, 0], &source[chosen[i], 0], source.shape[1])
 
 
 def gather(

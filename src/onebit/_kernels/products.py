@@ -11,7 +11,7 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._kernels import native
 from onebit._kernels.threads import thread_count
 
-_GRAM_PANEL = 48
+_GRAM_PANEL = 24
 _CACHE_LINE = 64
 
 
@@ -32,7 +32,10 @@ def _with_contiguous_rows(block: Array) -> Array:
 def _product(
     combining: bool, vectors: Array, matrix: Array, chosen: Indices | None, squares: Floats | None
 ) -> Floats:
-    vectors, matrix = _with_contiguous_rows(np.asarray(vectors, float)), _with_contiguous_rows(matrix)
+    vectors, matrix = (
+        _with_contiguous_rows(np.asarray(vectors, float)),
+        _with_contiguous_rows(matrix),
+    )
     return native.product(combining, vectors, matrix, chosen, squares, thread_count())
 
 
@@ -65,6 +68,11 @@ def gather_columns(matrix: Array, columns: Indices, out: Array) -> None:
     if out.size:
         source = _with_contiguous_rows(matrix).view(np.uint8)
         native.gather(source, matrix.itemsize, columns, out.view(np.uint8), thread_count())
+
+
+def gather_rows(matrix: Array, chosen: Indices, out: Array) -> None:
+    """Set ``out = matrix[chosen]``, with no temporary."""
+    native.copy_rows(_with_contiguous_rows(matrix).view(np.uint8), chosen, out.view(np.uint8))
 
 
 def row_norms(rows: Array) -> Floats:

@@ -26,7 +26,7 @@ enum {
     AHEAD = 512,      /* Bytes of each row prefetched ahead of their use. */
     CHUNK = 512,      /* Elements of a group of vectors that stay in the first-level cache. */
     STREAMS = 8,      /* Rows read side by side when memory is the limit... */
-    DEEP_STREAMS = 24 /* ...and when arithmetic is. */
+    DEEP_STREAMS = 16 /* ...and when arithmetic is. */
 };
 
 typedef double Pack __attribute__((vector_size(LANES * sizeof(double))));
@@ -224,7 +224,7 @@ void NAMED(dots, VARIANT)(const Product *p, ptrdiff_t start, ptrdiff_t stop)
 void NAMED(combine, VARIANT)(const Product *p, ptrdiff_t start, ptrdiff_t stop)
 {
     const ptrdiff_t count = p->matrix.count, depth = p->count <= GROUP ? STREAMS : DEEP_STREAMS;
-    const ptrdiff_t strip = p->count <= GROUP ? 16 * CHUNK : p->count <= 4 * GROUP ? 2 * CHUNK : CHUNK;
+    const ptrdiff_t strip = p->count <= GROUP ? 16 * CHUNK : 2 * CHUNK;
     for (ptrdiff_t l = start; l < stop; l += strip)
         for (ptrdiff_t i = 0; i < count; i += depth)
             combine_groups(p, (Extent){0, i, smaller(i + depth, count), l, smaller(l + strip, stop)});

@@ -3,10 +3,8 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.products import combine, dots, gather_columns
+from onebit._kernels.products import combine, dots, gather_columns, gather_rows
 from onebit._sensing.base import Stored, by_parts, working_dtype
-
-_BLOCK_BYTES = 1 << 16  # Copied at a time, so that the temporary stays in cache.
 
 
 def is_usable_in_place(matrix: Array) -> bool:
@@ -41,16 +39,14 @@ class Dense(Stored):
         return self._product(not self._by_rows, signals, None)
 
     def fetch(self, indices: Indices, out: Array) -> None:
-        if self._by_rows:
-            gather_columns(self._lines, indices, out)
-        else:
-            step = _BLOCK_BYTES // self._lines[0].nbytes + 1
-            for start in range(0, len(indices), step):
-                out[start : start + step] = self._lines[indices[start : start + step]]
+        (gather_columns if self._by_rows else gather_rows)(self._lines, indices, out)
 
     def _product(self, combining: bool, vectors: Array, squares: Floats | None) -> Array:
         """Return ``vectors @ lines`` when `combining`, else ``vectors @ lines.T``."""
         if not self.is_complex:
+            if combining and squares is None and 2 * np.count_nonzero(vectors) < vectors.shape[1]:
+                (used,) = vectors.any(axis=0).nonzero()  # The other lines need not be read.
+                return combine(vectors[:, used], self._lines, used)
             return (combine if combining else dots)(vectors, self._lines, None, squares)
         # In memory a complex line is a real one of twice the length.
         pairs = self._lines.view(self._lines.real.dtype)

@@ -1,0 +1,85 @@
+"""Find GPS satellites in the signs of a recording.
+
+The file holds int8 pairs (I, Q), sampled at 4 MHz with no intermediate frequency; a sample is
+I - iQ. The signal is sparse over satellite, Doppler shift and code delay. With the defaults
+that makes 5,248,000 columns, which exist only as FFTs.
+"""
+
+import argparse
+
+import numpy as np
+import scipy.fft
+from scipy.sparse.linalg import LinearOperator
+
+import onebit
+
+RATE, PERIOD, CHIPS = 4e6, 4000, 1023  # Hertz; samples and chips in a millisecond.
+# The delay of each satellite's G2 sequence in chips, from the specification IS-GPS-200.
+G2_DELAYS = [5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258]
+G2_DELAYS += [469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862]
+
+
+def shift_register(taps):
+    """Return one period of a ten-stage register that starts full of ones."""
+    bits = [1] * 10
+    while len(bits) < CHIPS:
+        bits.append(sum(bits[-tap] for tap in taps) % 2)
+    return np.array(bits)
+
+
+def sampled_code(satellite):
+    """Return one millisecond of a satellite's C/A code, as -1 and +1."""
+    g1, g2 = shift_register([3, 10]), shift_register([2, 3, 6, 8, 9, 10])
+    chips = 1 - 2 * (g1 ^ np.roll(g2, G2_DELAYS[satellite - 1]))
+    return chips[np.arange(PERIOD) * CHIPS // PERIOD]
+
+
+def search_operator(satellites, dopplers, milliseconds):
+    """Return the matrix with a column for each (satellite, Doppler shift, delay)."""
+    spectra = scipy.fft.fft([sampled_code(satellite) for satellite in satellites])
+    times = np.arange(milliseconds * PERIOD).reshape(milliseconds, PERIOD) / RATE
+    carriers = np.exp(2j * np.pi * np.multiply.outer(dopplers, times))
+    shape = (len(satellites), len(dopplers), PERIOD)
+
+    def matvec(x):
+        x, samples = x.reshape(shape), np.zeros(times.shape, complex)
+        for code, shift in np.argwhere(x.any(axis=2)):
+            delayed = scipy.fft.ifft(scipy.fft.fft(x[code, shift]) * spectra[code])
+            samples += carriers[shift] * delayed
+        return samples.ravel()
+
+    def rmatvec(samples):
+        folded = (carriers.conj() * samples.reshape(times.shape)).sum(axis=1)
+        products = spectra.conj()[:, None] * scipy.fft.fft(folded)
+        return scipy.fft.ifft(products, overwrite_x=True).ravel()
+
+    return LinearOperator((times.size, np.prod(shape)), matvec, rmatvec, dtype=complex), shape
+
+
+def main():
+    """Print the strongest entry of each satellite that is found."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file")
+    parser.add_argument("--milliseconds", type=int, default=4)
+    parser.add_argument("--satellites", type=int, nargs="+", default=range(1, 33))
+    parser.add_argument("--doppler", type=int, default=5000, help="the largest shift, in hertz")
+    arguments = parser.parse_args()
+    count = 2 * arguments.milliseconds * PERIOD
+    raw = np.fromfile(arguments.file, np.int8, count)
+    if len(raw) < count:
+        parser.error(f"{arguments.file} is shorter than {arguments.milliseconds} ms")
+    y = np.sign(raw[0::2]) - 1j * np.sign(raw[1::2])
+
+    dopplers = np.arange(-arguments.doppler, arguments.doppler + 1, 250)
+    Psi, shape = search_operator(arguments.satellites, dopplers, arguments.milliseconds)
+    result = onebit.pdasc(Psi, y)
+
+    strengths = np.abs(result.coef).reshape(shape)
+    for satellite, plane in zip(arguments.satellites, strengths, strict=True):
+        if plane.any():
+            shift, delay = np.unravel_index(plane.argmax(), plane.shape)
+            print(f"satellite {satellite:2}: Doppler {dopplers[shift]:5} Hz, delay {delay} samples")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""Recover a signal from a matrix and bits in files."""
+
+import argparse
+import inspect
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import onebit
+from onebit._arrays import Array
+from onebit._cli import summary
+from onebit._cli.terminal import plain_warnings, progress_line
+from onebit._cli.variables import find_extra, find_problem
+from onebit._cli.writers import SUFFIXES, check_destination, write_results
+from onebit._files import replacing
+from onebit._optional import require
+from onebit.results import Batch, Estimate
+
+_METHODS: dict[str, Callable[..., Any]] = {
+    name: getattr(onebit, name) for name in ("decode", "pdasc", "least_squares", "pdas")
+} | {name: getattr(onebit.baselines, name) for name in onebit.baselines.__all__}
+# Flags that become the solver's arguments, by the name of the argument.
+_FLAGS = {
+    name: f"--{name}" for name in ("intercept", "thresholds", "threads", "select", "lam", "flips")
+}
+_FLAGS["s"] = "--sparsity"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    add = parser.add_argument
+    add("data", type=Path, metavar="DATA", help="the matrix; an .npz or .mat may hold the bits too")
+    add(
+        "bits_file", type=Path, nargs="?", metavar="BITS", help="the bits: .npy, .npz, .mat or text"
+    )
+    add("-o", "--output", type=Path, metavar="OUT", help=f"write {', '.join(SUFFIXES)}")
+    add("--plot", type=Path, metavar="FILE", help="draw the estimate and the path")
+    add("--json", action="store_true", help="print the summary as JSON")
+
+    add = parser.add_argument_group("reading").add_argument
+    add("--matrix", metavar="NAME", help="the variable that holds the matrix")
+    add("--bits", metavar="NAME", help="the variable that holds the bits")
+    add("--transpose", action="store_true", help="the matrix has one column for each bit")
+    add("--packed", action="store_true", help="the bits are packed eight to a byte")
+    add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
+    add("--truth", metavar="NAME|FILE", help="the true signal, to compare with")
+
+    add = parser.add_argument_group("solving").add_argument
+    add("--method", type=lambda name: name.replace("-", "_"), choices=_METHODS, default="decode")
+    add("--intercept", action="store_true", default=None, help="fit an unknown offset")
+    add("--thresholds", metavar="NUMBER|NAME|FILE", help="the comparator's known levels")
+    add("--threads", type=int, metavar="N", help="the most threads to use")
+    add("--select", choices=["auto", "vote", "ebic"], help="the rule of pdasc")
+    add("--lam", type=float, help="the penalty of pdas")
+    add("--sparsity", dest="s", type=int, metavar="S", help="nonzeros, for the baselines")
+    add("--flips", type=int, metavar="N", help="flipped bits, for aop and pbaop")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, solve, write and summarise."""
+    solver, arguments = _METHODS[options.method], _solver_arguments(options)
+    _check_destinations(options)
+    Psi, y, matrix, bits = find_problem(options)
+    (m, n), count = Psi.shape, y.size // Psi.shape[0]
+    sources = {"Psi": matrix, "y": bits}
+    if "thresholds" in arguments:
+        with suppress(ValueError):
+            arguments["thresholds"] = float(options.thresholds)
+        if isinstance(arguments["thresholds"], str):
+            sources["thresholds"] = find_extra(options.thresholds, "--thresholds", options)
+            arguments["thresholds"] = sources["thresholds"].dense()
+    truths = [None] * count if options.truth is None else _truths(options, n, count)
+
+    with plain_warnings() as messages, progress_line() as callback:
+        watching = {"callback": callback} if options.method in ("decode", "pdasc") else {}
+        start = time.perf_counter()
+        try:
+            found = solver(Psi, y, **arguments, **watching)
+        except (ValueError, TypeError) as error:  # Each message starts with the argument's name.
+            source = sources.get(str(error).split()[0])
+            raise ValueError(f"{source}: {error}" if source else str(error)) from None
+        seconds = time.perf_counter() - start
+    results = list(found) if isinstance(found, Batch) else [found]
+
+    if options.output:
+        write_results(options.output, results)
+    if options.plot:
+        _draw(options, results[0], truths[0], _path_behind(results[0], Psi, y, arguments))
+    facts = {"method": options.method, "matrix": str(matrix), "bits": str(bits), "m": m, "n": n}
+    facts |= {"seconds": seconds, "warnings": messages}
+    facts |= {key: (path := getattr(options, key)) and str(path) for key in ("output", "plot")}
+    problems = list(map(summary.describe, results, truths))
+    print((summary.as_json if options.json else summary.as_text)(facts, problems))
+
+
+def _solver_arguments(options: argparse.Namespace) -> dict[str, Any]:
+    parameters = inspect.signature(_METHODS[options.method]).parameters
+    given = {name: value for name in _FLAGS if (value := getattr(options, name)) is not None}
+    for name, flag in _FLAGS.items():
+        if name in given and name not in parameters:
+            raise ValueError(f"{flag} does not apply to --method {options.method}")
+        if (
+            name in parameters
+            and name not in given
+            and parameters[name].default is inspect.Parameter.empty
+        ):
+            raise ValueError(f"--method {options.method} needs {flag}")
+    return given
+
+
+def _check_destinations(options: argparse.Namespace) -> None:
+    named = (options.data, options.bits_file, options.truth, options.thresholds)
+    inputs = [Path(name) for name in named if name]
+    if options.output:
+        check_destination(options.output, SUFFIXES, inputs)
+    if options.plot:
+        require("matplotlib", "plot")
+        check_destination(options.plot, (".png", ".pdf", ".svg", ".jpg", ".eps"), inputs)
+
+
+def _truths(options: argparse.Namespace, n: int, count: int) -> list[Any]:
+    variable = find_extra(options.truth, "--truth", options)
+    truth = variable.dense()
+    if truth.size != n * count or (count > 1 and truth.shape != (n, count)):
+        raise ValueError(f"{variable}: --truth needs shape {(n, count)}, not {truth.shape}")
+    if not np.isfinite(truth).all():
+        raise ValueError(f"{variable}: --truth contains NaN or infinity")
+    return list(truth.reshape(n, count).T)
+
+
+def _path_behind(result: Estimate, Psi: Any, y: Array, arguments: dict[str, Any]) -> Any:
+    """Return the result of `pdasc` that the first result is, or started from, if there is one."""
+    if not isinstance(result, onebit.results.DecodeResult):
+        return result if isinstance(result, onebit.results.PdascResult) else None
+    first = {k: v[:, 0] if np.ndim(v) == 2 and len(v) > 1 else v for k, v in arguments.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", onebit.OneBitWarning)
+        return onebit.pdasc(Psi, y.reshape(len(y), -1)[:, 0], standardize=True, **first)
+
+
+def _draw(options: argparse.Namespace, result: Estimate, truth: Any, with_path: Any) -> None:
+    panels = 1 if with_path is None else 2
+    figure = require("matplotlib.figure", "plot").Figure((5.5 * panels, 3.6), layout="constrained")
+    axes = figure.subplots(1, panels, squeeze=False)[0]
+    onebit.plot.estimate(result, truth, ax=axes[0])
+    if with_path is not None:
+        onebit.plot.path(with_path, ax=axes[1])
+    with replacing(options.plot) as file:
+        figure.savefig(file, format=options.plot.suffix[1:].lower(), dpi=110)

@@ -1,0 +1,96 @@
+"""Results as files."""
+
+import csv
+import dataclasses
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.io
+
+from onebit._arrays import Array
+from onebit._files import replacing
+from onebit.results import DecodeResult, Estimate
+
+SUFFIXES = (".npy", ".npz", ".mat", ".csv")
+
+
+def check_destination(path: Path, suffixes: Sequence[str], others: Sequence[Path]) -> None:
+    """Refuse, before any work is done, a path that cannot be written or that is in use."""
+    for other in others:
+        is_linked = path.exists() and other.exists() and path.samefile(other)
+        if is_linked or path.resolve() == other.resolve():
+            raise ValueError(
+                f"{path}: writing it would overwrite the input {other}; choose another"
+            )
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{path}: the name must end in one of {', '.join(suffixes)}")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path}: it is not a regular file; choose another name")
+    folder = path.resolve().parent
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"{path}: its folder does not exist or cannot be written to")
+
+
+def _spread(result: Estimate, values: Any, elsewhere: Any) -> Array:
+    """Turn values on the support into a vector of length n."""
+    full = np.full(len(result.x), elsewhere)
+    full[result.support] = values
+    return full
+
+
+def _fields(result: Estimate) -> dict[str, Any]:
+    values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    return {name: v for name, v in values.items() if v is not None and name != "path"}
+
+
+def _per_entry(result: Estimate) -> dict[str, Array]:
+    columns = {"x": result.x, "in_support": _spread(result, True, False)}
+    if isinstance(result, DecodeResult):
+        columns["stderr"] = _spread(result, result.stderr, np.nan)
+    return columns
+
+
+def _variables(results: Sequence[Estimate]) -> dict[str, Any]:
+    if len(results) == 1:
+        return _fields(results[0])
+    # Supports differ in size, so a batch has a mask instead, and a last axis for the problem.
+    each = [_fields(result) | _per_entry(result) for result in results]
+    return {
+        name: np.stack([one[name] for one in each], -1) for name in each[0] if name != "support"
+    }
+
+
+def _write_csv(file: BinaryIO, results: Sequence[Estimate]) -> None:
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    for problem, result in enumerate(results):
+        x, others = result.x, _per_entry(result)
+        del others["x"]
+        columns = {"problem": np.full(len(x), problem)} if len(results) > 1 else {}
+        columns["index"] = np.arange(len(x))
+        columns |= {"x_real": x.real, "x_imag": x.imag} if np.iscomplexobj(x) else {"x": x}
+        columns |= others | {"in_support": others["in_support"].astype(int)}
+        if problem == 0:
+            writer.writerow(columns)
+        writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+    text.detach()
+
+
+def write_results(path: Path, results: Sequence[Estimate]) -> None:
+    """Write the format that the suffix names."""
+    variables, suffix = _variables(results), path.suffix.lower()
+    with replacing(path) as file:
+        if suffix == ".npy":
+            np.save(file, variables["x"])
+        elif suffix == ".npz":
+            np.savez(file, **variables)
+        elif suffix == ".mat":
+            if "support" in variables:
+                variables["support"] = variables["support"] + 1.0
+            scipy.io.savemat(file, variables, oned_as="column")
+        else:
+            _write_csv(file, results)

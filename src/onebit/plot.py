@@ -1,0 +1,110 @@
+"""Pictures of results. They need the extra ``onebit[plot]``.
+
+>>> import onebit
+>>> problem = onebit.simulate(500, 1000, 5, sigma=0.1, rng=0)
+>>> result = onebit.pdasc(problem.Psi, problem.y)
+>>> onebit.plot.estimate(result, truth=problem.x).get_xlabel()
+'Index'
+>>> onebit.plot.path(result).get_ylabel()
+'Coefficient'
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onebit._optional import require
+from onebit.results import DecodeResult, Estimate, LassoPath, PdascResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["estimate", "path"]
+
+require("matplotlib", "plot")
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    return ax or require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def estimate(
+    result: Estimate, truth: ArrayLike | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the nonzero entries of ``result.x``, with 95% intervals if it has standard errors.
+
+    Parameters
+    ----------
+    result : Estimate
+        Of one problem. Complex entries are drawn by their magnitudes.
+    truth : array, shape (n,), optional
+        The true signal, which is scaled to unit length too.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(result, Estimate):
+        raise TypeError(f"result must be the result of one problem, not {type(result).__name__}")
+    true = None if truth is None else np.ravel(truth)
+    if true is not None and (true.shape != result.x.shape or not np.isfinite(true).all()):
+        raise ValueError(f"truth must hold {len(result.x)} finite numbers, one for each entry of x")
+    is_complex = np.iscomplexobj(result.x) or np.iscomplexobj(true)
+    shown = np.abs if is_complex else np.real
+    ax, x, support = _axes(ax), shown(result.x), result.support
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    if true is not None:
+        at, heights = np.flatnonzero(true), shown(true / (np.linalg.norm(true) or 1))
+        ax.plot(
+            at, heights[at], "o", color="C1", markerfacecolor="none", markersize=9, label="Truth"
+        )
+    ax.vlines(np.flatnonzero(x), 0, x[x != 0], color="C0", linewidth=1)
+    if isinstance(result, DecodeResult):
+        widths, label = 1.96 * result.stderr, "Estimate, 95% interval"
+        ax.errorbar(support, x[support], widths, fmt=".", color="C0", capsize=3, label=label)
+    else:
+        ax.plot(support, x[support], ".", color="C0", label="Estimate")
+    margin = 0.02 * len(x) + 0.5
+    ax.set(xlabel="Index", ylabel="Magnitude" if is_complex else "Value")
+    ax.set_xlim(-margin, len(x) - 1 + margin)
+    _legend_above(ax)
+    return ax
+
+
+def path(result: PdascResult | LassoPath, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each coefficient against lambda, and mark the point that `pdasc` chose.
+
+    Parameters
+    ----------
+    result : PdascResult or LassoPath
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(result, PdascResult | LassoPath):
+        raise TypeError(
+            f"result must come from pdasc or lasso_path, not be {type(result).__name__}"
+        )
+    ax, solved = _axes(ax), result if isinstance(result, LassoPath) else result.path
+    order, used = np.argsort(solved.lambdas), np.unique(solved.coefs.indices)
+    lambdas, coefs = solved.lambdas[order], solved.coefs[:, used].toarray()[order]
+    is_complex = np.iscomplexobj(coefs)
+    chosen = used if isinstance(result, LassoPath) else result.support
+    for index, curve in zip(used, np.abs(coefs.T) if is_complex else coefs.T, strict=True):
+        ax.plot(lambdas, curve, color="C0" if index in chosen else "0.7", linewidth=1)
+    if isinstance(result, PdascResult) and result.lam:
+        label = f"Chosen point, {len(chosen)} nonzero"
+        ax.axvline(result.lam, color="C3", linestyle="--", label=label)
+        _legend_above(ax)
+    ax.set(xscale="log", xlabel=r"$\lambda$", ylabel="Magnitude" if is_complex else "Coefficient")
+    ax.xaxis.set_inverted(True)
+    return ax
+
+
+def _legend_above(ax: "Axes") -> None:
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
