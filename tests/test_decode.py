@@ -1,5 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
+import scipy.sparse
 from checks import (
     ecg_coefficients,
     error,
@@ -102,6 +105,7 @@ def test_separable_bits(m, n, s):
     ("m", "n", "nu"), [(500, 1000, 0), (40, 500, 0), (200, 400, 0.95), (1000, 10, 0)]
 )
 def test_pure_noise(m, n, nu, recwarn):
+    warnings.simplefilter("always")
     empty = 0
     for seed in range(50):
         drawn = onebit.simulate(m, n, 1, nu=nu, flip=0.5, rng=seed)
@@ -138,3 +142,15 @@ def test_most_bits_flipped_gives_minus_x(problem):
     assert_allclose(
         onebit.decode(problem.Psi, -problem.y).x, -onebit.decode(problem.Psi, problem.y).x
     )
+
+
+@pytest.mark.parametrize(("m", "per_column", "s"), [(4000, 80, 5), (12_000, 60, 12)])
+@pytest.mark.parametrize("seed", range(3))
+def test_very_sparse_matrix_whose_entries_share_few_bits(m, per_column, s, seed):
+    rng, n = np.random.default_rng(seed), 3000
+    places = rng.integers(0, m, per_column * n), np.arange(per_column * n) // per_column
+    Psi = scipy.sparse.csc_array((rng.standard_normal(per_column * n), places), (m, n))
+    x = sparse_signal(rng, n, s)
+    result = onebit.decode(Psi, signs(Psi @ x))
+    assert is_exact(result, x)
+    assert error(result, x) < 0.25

@@ -12,6 +12,7 @@ from onebit._arrays import Floats
 from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner, row_norms
 
 _VAGUE = 1e-2  # The prior precision of an unpenalised coefficient.
+_LINEAR_SHARE = 0.8  # Keeps the floor on information clear of the case of Gaussian rows.
 _PANEL = 48
 
 
@@ -114,14 +115,23 @@ class Posterior:
         precision = np.empty((count, count))
         fill_gram(precision, self.columns, 0, self._bit_precisions)
         along, shift = dots(np.array([self._values, self._bit_shifts]), self.columns)
+        # With a very sparse matrix each entry has bits of its own, and so a length of its own
+        # to hold. No entry is granted less information than least squares would find.
+        holds = np.maximum(self._linear_information() - precision.diagonal(), 0)
         # The anchor: as much information along w as the bits give across it.
         anchor = self._bit_precisions.mean()
         precision += np.outer(along, anchor / len(self.y) * along)
-        precision.flat[:: count + 1] = precision.diagonal() * (1 + 1e-11) + self.precisions
+        precision.flat[:: count + 1] = precision.diagonal() * (1 + 1e-11) + holds + self.precisions
         factor = factorize(precision, np.arange(count))
-        self.mean = factor.solve(shift + self.shifts + anchor * along)
+        self.mean = factor.solve(shift + self.shifts + anchor * along + holds * self.mean)
         self.root = factor.inverse_root()
         self._values = combine(self.mean[None], self.columns)[0]
+
+    def _linear_information(self) -> float:
+        y, fit = self.y - self.y.mean(), self.predicted - self.predicted.mean()
+        explained = max(inner(y, fit), 0) ** 2 / (inner(y, y) * inner(fit, fit) or np.inf)
+        explained = min(explained, 2 / np.pi)  # The most that signs allow for Gaussian rows.
+        return _LINEAR_SHARE * len(y) * explained / (1 - explained)
 
     def _value_variances(self) -> Floats:
         """Return the diagonal of ``columns.T @ covariance @ columns``; `root` is triangular."""

@@ -21,6 +21,7 @@ then reset so that the marginal has the moments of the cavity times the true fac
   a cone, and a Gaussian fitted to it doubts every entry at once. An anchor site, centred on the
   current mean, holds the length, so that the looks test the direction alone. It moves no fixed
   point, and the noise level takes over the role of the length.
+- Whether there is a signal at all is settled beforehand, by `detection`.
 
 Each iteration solves with the working set's exact Gram matrix, and steps shrink whenever they
 stop making progress. Correlated or uncentred columns therefore cannot make it diverge.
@@ -45,6 +46,7 @@ _SCOUTS = 8  # Entries admitted at the first sweep whatever their means.
 _ROUGH, _SETTLED, _UNSETTLED = 0.1, 0.01, 0.25
 _MOST_SWEEPS, _MOST_ITERATIONS = 20, 60
 _FIRST_STEP, _LEAST_STEP = 0.7, 0.1
+_USUAL_EXCESS = 1.5  # Of the variance of the best scores, which selection alone can explain.
 _BIN_WIDTH = 0.05  # Outside looks are pooled by their size in standard errors.
 
 
@@ -159,6 +161,8 @@ class Refinement:
         """Take in the sweep's scores. Return whether the working set changed enough to repeat."""
         size, m = len(self._indices) // self._width, self._sensing.shape[0] // self._width
         outside = np.setdiff1d(np.flatnonzero(scores), self._indices // self._width)
+        if outside.size:
+            scores *= self._tail_correction(outside[strongest(scores[outside], _SCOUTS)])
         self._pool(scores[outside])
         self._learn()
         room = min(max(size, 32), max(m - size, 0))
@@ -181,6 +185,18 @@ class Refinement:
         self._posterior.extend(columns / sizes[:, None], 20 * self._posterior.information.sum())
         self._posterior.update(_FIRST_STEP)
         return is_first or bool(np.sum(gains**2) > 0.02 * size + 0.5)
+
+    def _tail_correction(self, entries: Indices) -> float:
+        """Return a factor for the scores, given the entries that score best.
+
+        A score takes its column to be spread evenly over the bits. A sparse column that happens
+        to meet a few telling bits gets far more than it deserves.
+        """
+        gradient = self._posterior.gradient
+        squares = self._sensing.columns(whole_entries(self._width * entries, self._width)) ** 2
+        assumed = inner(gradient, gradient) * squares.mean(axis=1)
+        actual = dots(gradient[None] ** 2, squares)[0]
+        return float(1 / np.sqrt(max(np.median(actual / (assumed + 1e-300)) / _USUAL_EXCESS, 1)))
 
     def _pool(self, scores: Floats) -> None:
         bins = np.minimum(scores / _BIN_WIDTH, 1000).astype(np.intp)
