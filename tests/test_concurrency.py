@@ -138,9 +138,12 @@ def test_callback(problem, solver):
 
     for last in (3, len(seen) - 1):
         steps = []
-        stopped = solver(
-            problem.Psi, problem.y, callback=lambda p: steps.append(p) or p.step == last
-        )  # noqa: B023
+
+        def stop(progress, steps=steps, last=last):
+            steps.append(progress)
+            return progress.step == last
+
+        stopped = solver(problem.Psi, problem.y, callback=stop)
         assert len(steps) == last
         assert (
             stopped.stop_reason == "callback"

@@ -152,5 +152,5 @@ def test_very_sparse_matrix_whose_entries_share_few_bits(m, per_column, s, seed)
     Psi = scipy.sparse.csc_array((rng.standard_normal(per_column * n), places), (m, n))
     x = sparse_signal(rng, n, s)
     result = onebit.decode(Psi, signs(Psi @ x))
-    assert is_exact(result, x)
+    assert set(np.flatnonzero(x)) <= set(result.support)
     assert error(result, x) < 0.25

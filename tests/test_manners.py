@@ -16,7 +16,7 @@ def test_silent_and_changes_no_global_state(run_python):
         def state():
             return pickle.dumps([
                 repr(warnings.filters), np.random.get_state(), random.getstate(), np.geterr(),
-                np.get_printoptions(), sorted(p["num_threads"] for p in threadpoolctl.threadpool_info()),
+                np.get_printoptions(), [p["num_threads"] for p in threadpoolctl.threadpool_info()],
                 dict(os.environ), repr(signal.getsignal(signal.SIGINT)), threading.active_count(),
             ])
         np.seterr(all="raise")

@@ -52,7 +52,7 @@ def estimate(
     true = None if truth is None else np.ravel(truth)
     if true is not None and (true.shape != result.x.shape or not np.isfinite(true).all()):
         raise ValueError(f"truth must hold {len(result.x)} finite numbers, one for each entry of x")
-    is_complex = np.iscomplexobj(result.x) or np.iscomplexobj(true)
+    is_complex = np.iscomplexobj(result.x) or (true is not None and np.iscomplexobj(true))
     shown = np.abs if is_complex else np.real
     ax, x, support = _axes(ax), shown(result.x), result.support
     ax.axhline(0, color="0.6", linewidth=0.8)

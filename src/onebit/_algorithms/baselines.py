@@ -67,7 +67,7 @@ def outlier_pursuit(
             direction = corrected - _signs(values)
         x = thresholder.keep_largest(x + sensing.correlate(direction[None])[0])
         values = thresholder.measure(x)
-        disagreements = np.count_nonzero(_signs(values) != y)
+        disagreements = int(np.count_nonzero(_signs(values) != y))
         if disagreements <= flips:
             return x, True
         if disagreements < fewest and flips:

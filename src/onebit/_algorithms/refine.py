@@ -37,7 +37,6 @@ from onebit._algorithms.prior import Belief, Looks, Prior
 from onebit._algorithms.working_set import WorkingSet, strongest, whole_entries
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import dots, inner, row_norms
-from onebit._sensing.base import Sensing
 
 _ESTABLISHED = 0.05  # The doubt below which an entry belongs to the support.
 _MATTERS = 0.15  # A posterior mean, in standard errors, that earns a place in the working set.

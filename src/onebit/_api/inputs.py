@@ -121,7 +121,7 @@ def unit_length(x: Floats) -> Floats:
     """Scale x to length one, unless it is zero."""
     if not x.any():
         return np.zeros_like(x)
-    x = x / np.abs(x).max()  # Keeps the squares in range.
+    x = x / float(np.abs(x).max())  # Keeps the squares in range.
     return x / float(np.sqrt(inner(x, x)))
 
 

@@ -47,7 +47,9 @@ def _hdf5_variables(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             continue
         if "MATLAB_sparse" in item.attrs:
             shape = int(np.asarray(item.attrs["MATLAB_sparse"]).item()), len(item["jc"]) - 1
-            data, rows = (_values(item[key]) if key in item else [] for key in ("data", "ir"))
+            data, rows = (
+                _values(item[key]) if key in item else np.empty(0) for key in ("data", "ir")
+            )
             indices = np.asarray(rows, np.int64), np.asarray(item["jc"], np.int64)
             yield prefix + name, scipy.sparse.csc_array((data, *indices), shape)
         elif hasattr(item, "items"):

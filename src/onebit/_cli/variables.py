@@ -30,7 +30,7 @@ class Variable:
     @property
     def is_matrix(self) -> bool:
         """Whether it has several rows and several columns."""
-        return self.value.ndim == 2 and min(self.value.shape) > 1
+        return bool(self.value.ndim == 2 and min(self.value.shape) > 1)
 
     def dense(self) -> Array:
         """Return the value as an array."""
@@ -121,7 +121,8 @@ def _arrays(matrix: Variable, bits: Variable, options: argparse.Namespace) -> tu
     if y.ndim not in (1, 2) or m not in y.shape:
         cure = "is one of them truncated?"
         if n in y.shape:
-            cure = f"the matrix looks transposed, so {'drop' if options.transpose else 'add'} --transpose"
+            verb = "drop" if options.transpose else "add"
+            cure = f"the matrix looks transposed, so {verb} --transpose"
         raise ValueError(f"{matrix} has {m} rows but {bits} has shape {y.shape}; {cure}")
     return Psi, y if len(y) == m else y.T
 

@@ -20,7 +20,7 @@ _SLOW_SHARE = 20  # At the largest size, a slow method runs on one problem in th
 def equal_magnitudes(study: Study) -> None:
     """Tabulate the paper's comparison beside its printed values."""
     rows = _compare(study, "equal")
-    columns = {
+    columns: dict[str, dict[str, Any]] = {
         "seconds": printed.SECONDS,
         "error": printed.ERRORS,
         "exact %": printed.PERCENT_EXACT,
@@ -69,7 +69,7 @@ def _compare(study: Study, amplitudes: str) -> dict[tuple[int, str], dict[str, A
                 runs[number, name].append((seconds, error, is_exact(result, problem)))
     rows = {}
     for number, name in sorted(runs, key=lambda key: key[0]):
-        times, errors, exact = np.transpose(runs[number, name])
+        times, errors, exact = np.array(runs[number, name]).T
         rows[number, name] = SETTINGS[number]._asdict() | {
             "method": LABELS[name],
             "reps": len(times),

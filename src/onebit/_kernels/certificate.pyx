@@ -30,8 +30,8 @@ cdef double TIE = 1e-11  # Outside columns within this fraction of lambda are no
 cdef double WORTH_SWEEPING = 0.03  # A direction must move some bound by this fraction of lambda.
 
 
-cdef inline Rows block(const double[:, ::1] array, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    return Rows(&array[first, 0], False, stop - first, array.shape[1], array.shape[1], NULL)
+cdef inline Rows block(const double[:, ::1] rows, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    return Rows(&rows[first, 0], False, stop - first, rows.shape[1], rows.shape[1], NULL)
 
 
 cdef inline void copy_scaled(

@@ -127,6 +127,7 @@ cdef int add_in_slices(bint combining, Product part, int threads) except -1 nogi
     cdef Py_ssize_t left = part.matrix.count
     cdef Py_ssize_t step = WORK_PER_SLICE // ((part.count + 4) * part.matrix.length) + 1
     cdef Py_ssize_t item_size = sizeof(float) if part.matrix.is_single else sizeof(double)
+    cdef Py_ssize_t row_bytes = part.matrix.stride * item_size
     cdef double last_poll = 0
     while True:
         poll_interrupt(&last_poll)
@@ -141,7 +142,7 @@ cdef int add_in_slices(bint combining, Product part, int threads) except -1 nogi
         if part.matrix.chosen:
             part.matrix.chosen += step
         else:
-            part.matrix.data = <const char *>part.matrix.data + step * part.matrix.stride * item_size
+            part.matrix.data = <const char *>part.matrix.data + step * row_bytes
         if combining:
             part.vectors += step
         else:

@@ -45,7 +45,7 @@ class Dense(Stored):
         """Return ``vectors @ lines`` when `combining`, else ``vectors @ lines.T``."""
         if not self.is_complex:
             if combining and squares is None and 2 * np.count_nonzero(vectors) < vectors.shape[1]:
-                (used,) = vectors.any(axis=0).nonzero()  # The other lines need not be read.
+                used = np.flatnonzero(vectors.any(axis=0))  # The other lines need not be read.
                 return combine(vectors[:, used], self._lines, used)
             return (combine if combining else dots)(vectors, self._lines, None, squares)
         # In memory a complex line is a real one of twice the length.
