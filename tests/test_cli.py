@@ -113,6 +113,8 @@ def test_words_and_row_numbers():
         (table(PSI).replace(str(PSI[0, 2]), ""), "line 1, value 3 is not a number"),
         (table(PSI).replace(str(PSI[4, 2]), "nan"), "NaN"),
         (table(PSI, ";").replace(".", ",", 1), "mixes decimal"),
+        (table(PSI).replace(str(PSI[4, 2]), "(0.5)"), "line 5, value 3 is not a number"),
+        ("a,b,c\n" + table(PSI[:, :2], end=",\n"), "column 'c' has no values"),
         (numbered(table(PSI)), "counts the rows"),
         (table(PSI.T), "--transpose"),
         (bytes(range(256)), "not text"),

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,7 +16,7 @@ _MARKS = {  # UTF-32 comes first because its mark starts with that of UTF-16.
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\ufeff": None, "\x1a": None})
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None})
 _WORDS = {"true": "1", "false": "0"}
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,(\d+([eE][-+]?\d+)?)")
 
@@ -27,10 +28,10 @@ class _Line(NamedTuple):
 
 def read_table(content: bytes) -> Array:
     """Return the numbers as a 2-D array, or raise a ValueError that names the cause."""
-    numbered = enumerate(_decoded(content).translate(_TYPOGRAPHY).splitlines(), 1)
+    plain = unicodedata.normalize("NFKC", _decoded(content)).translate(_TYPOGRAPHY)
     lines = [
         _Line(number, text)
-        for number, text in numbered
+        for number, text in enumerate(plain.splitlines(), 1)
         if text.strip(' \t,;|"') and not re.match(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))", text)
     ]
     if not lines:
@@ -43,6 +44,9 @@ def read_table(content: bytes) -> Array:
     header = split(lines[start - 1].text) if start else []
     if start + 1 < len(lines) and _is_count(split(lines[start].text)):  # Numbered columns.
         header, start = split(lines[start].text), start + 1
+    row = lines[start].text
+    if row[-1] in ",;" and len(header) == len(row.split(row[-1])):
+        raise ValueError(f"its column {header[-1]!r} has no values")
     return _without_row_numbers(_parsed(lines[start:], split), header)
 
 
@@ -96,7 +100,8 @@ def _is_column_of_decimals(lines: list[_Line]) -> bool:
 def _number(cell: str) -> complex | None:
     text = cell.strip().lower()
     with suppress(ValueError):
-        if "_" not in text:
+        # Brackets belong to complex numbers. Around a real one they may mean minus.
+        if "_" not in text and (text.endswith(("j)", "i)")) or "(" not in text):
             return complex(re.sub(r"i(?=\)?$)", "j", _WORDS.get(text, text).replace(",", ".")))
     return None
 
