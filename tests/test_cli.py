@@ -155,6 +155,19 @@ def test_ambiguous_variables_are_listed(refusal):
     assert_array_equal(solved("data.npz --matrix second"), -EXPECTED.x)
 
 
+def test_names_that_mislead(refusal):
+    np.savez("basis.npz", Phi=PSI, Psi=np.eye(12), y=Y)
+    np.savez("analogue.npz", Psi=PSI, y=PSI @ DRAWN.x, b=Y)
+    assert "Phi (101 x 12)" in refusal("basis.npz")
+    assert "--bits" in refusal("analogue.npz")
+
+
+def test_logical_bits_mean_the_same_to_the_lasso():
+    scipy.io.savemat("data.mat", {"Psi": PSI, "y": Y > 0})
+    assert main(["decode", "data.mat", "--method", "pdas", "--lam", "0.1", "-o", "x.npy"]) == 0
+    assert_array_equal(np.load("x.npy"), onebit.pdas(PSI, Y, 0.1).x)
+
+
 def test_sparse_complex_and_structures():
     Psi = PSI + 1j * PSI[::-1]
     y, sparse = signs(Psi @ DRAWN.x), scipy.sparse.csc_array(Psi)

@@ -61,3 +61,11 @@ def test_complex_matches_numpy():
     Psi, x = rng.standard_normal((300, 24)).view(complex), rng.standard_normal(24).view(complex)
     y = signs(Psi @ x)
     assert_allclose(onebit.least_squares(Psi, y).coef, np.linalg.lstsq(Psi, y, rcond=None)[0])
+
+
+def test_pure_noise_warns():
+    with pytest.warns(onebit.NoSignalWarning) as caught:  # noqa: PT031
+        for seed in range(100):
+            drawn = onebit.simulate(200, 20, 1, flip=0.5, rng=seed)
+            onebit.least_squares(drawn.Psi, drawn.y)
+    assert len(caught) >= 88  # Three standard errors below the nominal 95.

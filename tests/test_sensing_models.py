@@ -85,6 +85,29 @@ def test_constant_threshold_and_unknown_offset(decoder):
 
 
 @SPARSE_DECODERS
+def test_thresholds_that_played_no_part_give_no_length(problem, decoder):
+    for sign in (1, -1):
+        with pytest.warns(onebit.NoSignalWarning, match="length"):
+            result = decoder(problem.Psi, problem.y, thresholds=sign * np.cos(np.arange(300)))
+        assert np.isnan(result.norm)
+
+
+def test_noise_level_ignores_what_the_intercept_absorbs(problem):
+    plain, shifted = (onebit.decode(problem.Psi + c, problem.y, intercept=True) for c in (0, 100))
+    assert shifted.noise == pytest.approx(plain.noise)
+
+
+def test_quadrants_on_the_axes_are_refused(complex_problem):
+    with pytest.raises(ValueError, match="on the axes"):
+        onebit.pdasc(complex_problem[0], complex_problem[1] * (1 + 1j) / 2)
+
+
+def test_each_problem_of_a_batch_has_its_own_encoding(problem):
+    first, second = onebit.pdasc(problem.Psi, np.c_[problem.y, problem.y > 0])
+    assert_array_equal(first.x, second.x)
+
+
+@SPARSE_DECODERS
 def test_zero_one_masks(decoder):
     rng = np.random.default_rng(4)
     masks, x = rng.random((800, 500)) < 0.5, np.abs(sparse_signal(rng, 500, 6))

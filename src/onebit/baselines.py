@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 from onebit._algorithms import baselines
 from onebit._api import options
 from onebit._api.call import solver_call
-from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.estimates import estimate_fields, one_or_batch
+from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._arrays import Floats
 from onebit._sensing.base import Sensing
@@ -34,7 +35,7 @@ def _run(
         inputs = Inputs(Psi, y, call, bits=True)
         s = options.integer("s", s, 1, inputs.shape[1])
         runs = [method(inputs.sensing, bits, s) for bits in inputs.y]
-        results = [Estimate(**inputs.estimate_fields(x), converged=done) for x, done in runs]
+        results = [Estimate(**estimate_fields(inputs, x), converged=done) for x, done in runs]
     return one_or_batch(results)
 
 

@@ -132,7 +132,8 @@ class DecodeResult(Estimate):
     flip_rate : float
         The fraction of bits flipped after the comparator.
     noise : float
-        The noise before the comparator, over the root mean square of ``Psi x``.
+        The noise before the comparator, over the root mean square of ``Psi x`` (with an
+        intercept, its standard deviation).
     flip_probability : ndarray, shape (m,)
         The chance that each bit was flipped. Complex bits have shape (m, 2): real, imaginary.
     stderr : ndarray

@@ -77,7 +77,9 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             samples, is_second, intercept=self.fit_intercept, threads=self.threads
         )
         if result.x.any():
-            noise = result.noise * np.sqrt(np.mean(np.square(samples @ result.x)))
+            signal = samples @ result.x
+            size = signal.std() if self.fit_intercept else np.sqrt(np.mean(signal**2))
+            noise = result.noise * size
             coef, intercept, flip = (
                 result.x / noise,
                 (result.intercept or 0) / noise,

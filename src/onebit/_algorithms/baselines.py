@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onebit._algorithms.working_set import strongest, whole_entries
+from onebit._algorithms.entries import strongest, whole_entries
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, row_norms
 from onebit._sensing.base import Sensing

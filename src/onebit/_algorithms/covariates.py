@@ -6,9 +6,10 @@ import numpy as np
 
 from onebit._algorithms.posterior import Posterior
 from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, inner
+from onebit._kernels.products import combine, dots, inner, row_norms
 
 _MOST_ITERATIONS, _SETTLED = 50, 1e-3
+_SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the bits.
 
 
 class Offsets(NamedTuple):
@@ -26,7 +27,7 @@ class Covariates:
     """
 
     def __init__(self, m: int, width: int, intercept: bool, thresholds: Floats | None) -> None:
-        self._parts, self._has_thresholds = width * intercept, thresholds is not None
+        self._parts, self.has_thresholds = width * intercept, thresholds is not None
         rows = np.tile(np.eye(width), m // width)[: self._parts]
         basis = rows / np.sqrt(m // width)
         self.fixes_norm = False
@@ -40,18 +41,30 @@ class Covariates:
                 rows, basis = np.vstack([rows, -thresholds]), np.vstack([basis, fresh / length])
         self.rows, self.basis = rows, basis
 
-    def offsets(self, fitted: Floats, signal: Floats, length: float) -> Offsets:
+    def offsets(
+        self, fitted: Floats, signal: Floats, length: float, root: Floats | None = None
+    ) -> Offsets:
         """Read the offsets from a fit of the measured values.
 
-        `signal` is the part of `fitted` due to Psi times a vector of this `length`.
+        `signal` is the part of `fitted` due to Psi times a vector of this `length`. `root` is
+        that of the fit's `Posterior`, whose first coefficients are those of the basis.
         """
         remainder = dots(self.basis, (fitted - signal)[None])[:, 0]
         weights = np.linalg.solve(dots(self.basis, self.rows), remainder)
-        unit, norm = length, np.nan if self._has_thresholds else None
-        if self.fixes_norm and weights[-1] > 0:
-            unit, norm = weights[-1], float(length / weights[-1])
+        unit, norm = length, np.nan if self.has_thresholds else None
+        if self.fixes_norm and length >= 0:
+            error = 0 if root is None else row_norms(root)[len(weights) - 1]
+            if remainder[-1] > _SIGNIFICANT * error * np.sqrt(len(fitted)):
+                unit, norm = weights[-1], float(length / weights[-1])
         parts = (weights[: self._parts] / (unit or 1)).tolist()
         return Offsets(complex(*parts) if len(parts) == 2 else parts[0] if parts else None, norm)
+
+    def size_of(self, signal: Floats) -> float:
+        """Return the root mean square of a signal, less any mean that an intercept absorbs."""
+        if self._parts:
+            parts = signal.reshape(-1, self._parts)
+            signal = (parts - parts.mean(axis=0)).ravel()
+        return float(np.sqrt(inner(signal, signal) / len(signal)))
 
     def calibrate(self, y: Floats, signal: Floats) -> Offsets:
         """Find the offsets by the likelihood, given ``signal = Psi x`` for a unit vector x.
@@ -71,4 +84,5 @@ class Covariates:
             if posterior.update(0.7) < _SETTLED and iteration > 5:
                 break
         length = float(posterior.mean[-1] / size)
-        return self.offsets(combine(posterior.mean[None], columns)[0], length * signal, length)
+        fitted = combine(posterior.mean[None], columns)[0]
+        return self.offsets(fitted, length * signal, length, posterior.root)

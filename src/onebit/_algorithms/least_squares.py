@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from onebit._algorithms.working_set import require_memory
 from onebit._arrays import Floats
+from onebit._kernels.memory import require_memory
 from onebit._kernels.orthogonal import minimum_norm_solutions
 from onebit._sensing.base import Sensing
 
@@ -29,9 +29,8 @@ class Fit(NamedTuple):
 
 
 def fit_least_squares(sensing: Sensing, targets: Floats, may_copy: bool) -> list[Fit]:
-    """Solve for each row of `targets`. `may_copy` allows a dense copy of Psi."""
+    """Solve for each row of `targets`, once Psi has been swept. `may_copy` allows a dense copy."""
     m, n = sensing.shape
-    sensing.correlate(targets[:1])  # Checks the entries, and finds the norms.
     if not may_copy:
         return _by_iterating(sensing, targets, 20 * min(m, n) + 100)
     if min(m, n) > _SMALL_RANK or m * n > _SMALL_ENTRIES:

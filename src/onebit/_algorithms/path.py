@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
 from onebit._algorithms.trace import LAM, ROUNDING, Trace
-from onebit._algorithms.working_set import strongest
 from onebit._arrays import Floats, Indices
 from onebit._kernels.certificate import Certificate
 from onebit._kernels.threads import thread_count
@@ -63,6 +63,7 @@ class Continuation:
     def run(self) -> Job[None]:
         """Fill the trace."""
         trace, certificate, cheap = self._trace, self._certificate, self._sensing.columns_per_sweep
+        # Between two sweeps, fetch no more than a sweep's worth, and forecast only once.
         budget, may_forecast = cheap, False
         while trace.stop_reason is None and trace.count < len(self._lambdas):
             if not trace.pending:
@@ -73,13 +74,13 @@ class Continuation:
             self._accept(cleared)
             if not trace.pending:
                 continue
-            if 0 < len(suspects) <= budget:
+            if 0 < len(suspects) <= budget:  # Few enough to settle them all.
                 budget -= len(suspects)
                 self._examine(suspects, is_complete=certificate.is_conclusive())
-            elif certificate.is_exact():
+            elif certificate.is_exact():  # They are all violators; no sweep can say more.
                 self._examine(suspects[:step])
             elif may_forecast and (likely := self._forecast(step)).size:
-                may_forecast = False
+                may_forecast = False  # Mend the points first, or the sweep would be wasted on them.
                 self._examine(likely)
             else:
                 if trace.pending < certificate.most_points // 2:  # Let the sweep serve more.

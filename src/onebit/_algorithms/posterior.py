@@ -7,9 +7,11 @@ import numpy as np
 
 from onebit._algorithms.channel import Channel
 from onebit._algorithms.prior import Looks
-from onebit._algorithms.working_set import factorize, require_memory
 from onebit._arrays import Floats
+from onebit._kernels.cholesky import factorize
+from onebit._kernels.memory import require_memory
 from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner, row_norms
+from onebit._kernels.threads import thread_count
 
 _VAGUE = 1e-2  # The prior precision of an unpenalised coefficient.
 _LINEAR_SHARE = 0.8  # Keeps the floor on information clear of the case of Gaussian rows.
@@ -122,7 +124,7 @@ class Posterior:
         anchor = self._bit_precisions.mean()
         precision += np.outer(along, anchor / len(self.y) * along)
         precision.flat[:: count + 1] = precision.diagonal() * (1 + 1e-11) + holds + self.precisions
-        factor = factorize(precision, np.arange(count))
+        factor = factorize(precision, np.arange(count), thread_count())
         self.mean = factor.solve(shift + self.shifts + anchor * along + holds * self.mean)
         self.root = factor.inverse_root()
         self._values = combine(self.mean[None], self.columns)[0]

@@ -6,9 +6,9 @@ ends with a sweep, and the working set only serves as the solver's store of colu
 
 import numpy as np
 
+from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
 from onebit._algorithms.trace import KKT, Trace
-from onebit._algorithms.working_set import strongest
 from onebit._arrays import Floats
 from onebit._kernels.threads import thread_count
 from onebit._pdas import Solver

@@ -11,7 +11,7 @@ from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
 
 # The columns of a table of figures, as `Solver.describe` defines them.
-LAM, SIZE, UNEXPLAINED, KKT, ROUNDING = range(5)
+LAM, SIZE, UNEXPLAINED, KKT, ROUNDING = _FIGURES = range(5)
 # A point counts as converged within this violation of its conditions, relative to lambda.
 _TOLERANCE = 1e-6
 
@@ -32,7 +32,7 @@ class Trace:
         self.working, self.ending, self._report = working, ending, report
         self.count = 0
         self._store = np.zeros((0, 0))
-        self.figures = np.empty((0, 5))
+        self.figures = np.empty((0, len(_FIGURES)))
         self.pending_end: str | None = None  # Why the path ends if every point is accepted.
         self.stop_reason: str | None = None
 
@@ -88,7 +88,7 @@ class Trace:
 
     def record_zeros(self, lambdas: Floats) -> None:
         """Record the whole path of a y that is orthogonal to every column."""
-        self.figures = np.zeros((len(lambdas), 5))
+        self.figures = np.zeros((len(lambdas), len(_FIGURES)))
         self.figures[:, LAM], self.figures[:, UNEXPLAINED] = lambdas, 1
         self.count, self.stop_reason = len(lambdas), "no_signal"
 

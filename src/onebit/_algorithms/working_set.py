@@ -1,49 +1,16 @@
 """The few columns of Psi that are held in memory, with their Gram matrix."""
 
-import os
-
 import numpy as np
 
+from onebit._algorithms.entries import whole_entries
 from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.cholesky import Factor
+from onebit._kernels.cholesky import factorize
+from onebit._kernels.memory import require_memory
 from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner
 from onebit._kernels.threads import thread_count
 from onebit._sensing.base import Sensing
 
 _AMPLE_BYTES = 16 << 20  # Spare room that is cheaper than copying the columns later.
-
-
-def require_memory(size: float) -> None:
-    """Fail now if `size` bytes cannot fit; an overcommitting system would kill us later."""
-    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > installed:
-        raise MemoryError(
-            f"it needs {size / 2**30:.1f} GiB of the {installed / 2**30:.1f} installed"
-        )
-
-
-def whole_entries(columns: Indices, width: int) -> Indices:
-    """Return the sorted columns of every entry that one of `columns` belongs to."""
-    if width == 1:
-        return np.sort(columns)
-    return (width * np.unique(columns // width)[:, None] + np.arange(width)).ravel()
-
-
-def strongest(scores: Floats, count: int) -> Indices:
-    """Return the positions of the `count` highest scores. The first of equals wins."""
-    if count >= len(scores):
-        return np.arange(len(scores))
-    cutoff = np.partition(scores, -count)[-count]
-    (above,), (level,) = (scores > cutoff).nonzero(), (scores == cutoff).nonzero()
-    return np.concatenate([above, level[: count - len(above)]])
-
-
-def factorize(gram: Floats, columns: Indices, tolerance: float = 1e-15) -> Factor:
-    """Return the Cholesky factor of `gram` on `columns`, skipping dependent ones."""
-    factor = Factor()
-    factor.attach(gram, len(gram), len(columns), thread_count())
-    factor.extend(columns, tolerance)
-    return factor
 
 
 class WorkingSet:
@@ -130,6 +97,7 @@ class WorkingSet:
 
     def refit(self, positions: Indices) -> tuple[Indices, Floats]:
         """Fit y by least squares on the entries at `positions`; return positions and values."""
-        factor = factorize(self.gram, whole_entries(positions, self.sensing.entry_width), 1e-13)
+        positions = whole_entries(positions, self.sensing.entry_width)
+        factor = factorize(self.gram, positions, thread_count(), 1e-13)
         members = factor.members
         return members, factor.solve(self.b[members])

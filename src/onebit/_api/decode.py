@@ -12,8 +12,9 @@ from onebit._algorithms.jobs import Job, run_jobs
 from onebit._algorithms.lasso import Plan, default_max_support, solve_path
 from onebit._algorithms.refine import Refined, Refinement
 from onebit._algorithms.trace import Ending
-from onebit._api.call import Call, Callback, solver_call
-from onebit._api.inputs import Group, Inputs, one_or_batch
+from onebit._api.call import Callback, solver_call
+from onebit._api.estimates import calibrated_fields, estimate_fields, one_or_batch
+from onebit._api.inputs import Group, Inputs
 from onebit._api.matrices import Matrix
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, inner, row_norms
@@ -67,14 +68,13 @@ def decode(
         results: list[DecodeResult] = []
         for group in inputs.groups(intercept, thresholds):
             sensing = Scaled(group.sensing)
-            job = partial(_decode_one, call, inputs, group, sensing)
+            job = partial(_decode_one, inputs, group, sensing)
             results += run_jobs(sensing, map(job, group.problems))
     return one_or_batch(results)
 
 
-def _decode_one(
-    call: Call, inputs: Inputs, group: Group, sensing: Scaled, problem: int
-) -> Job[DecodeResult]:
+def _decode_one(inputs: Inputs, group: Group, sensing: Scaled, problem: int) -> Job[DecodeResult]:
+    call = inputs.call
     y, report = inputs.y[problem], call.reporter(problem)
     ending = Ending(default_max_support(sensing), partial(selection.is_settled, sensing))
     target = group.targets[problem - group.problems.start]
@@ -92,7 +92,7 @@ def _decode_one(
 
     call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
     return DecodeResult(
-        **inputs.calibrated_fields(np.zeros(sensing.shape[1]), problem, group.covariates),
+        **calibrated_fields(inputs, np.zeros(sensing.shape[1]), problem, group.covariates),
         converged=True,
         flip_rate=0.5,
         noise=np.inf,
@@ -116,13 +116,13 @@ def _result(inputs: Inputs, group: Group, factors: Floats, refined: Refined) -> 
 
     fitted = combine(posterior.mean[None], posterior.columns)[0]
     signal = inputs.measure(w) if first else fitted
-    offsets = group.covariates.offsets(fitted, signal, length)
+    offsets = group.covariates.offsets(fitted, signal, length, posterior.root)
     cavity = posterior.y, posterior.predicted, posterior.uncertainty
     return DecodeResult(
-        **inputs.estimate_fields(w, offsets, refined.established),
+        **estimate_fields(inputs, w, offsets, refined.established),
         converged=refined.converged,
         flip_rate=posterior.channel.flip,
-        noise=float(posterior.channel.noise / np.sqrt(inner(signal, signal) / len(signal))),
+        noise=posterior.channel.noise / group.covariates.size_of(signal),
         flip_probability=_per_bit(inputs, posterior.channel.flip_probability(*cavity)),
         stderr=row_norms(errors.reshape(inputs.shape[1], -1)[refined.established]),
     )

@@ -1,22 +1,21 @@
-"""The caller's Psi and y as real problems, and real answers back in the caller's terms."""
+"""The caller's Psi and y as real problems."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.covariates import Covariates, Offsets
+from onebit._algorithms.covariates import Covariates
 from onebit._api import options
 from onebit._api.call import Call
 from onebit._api.matrices import Matrix, as_sensing, is_dense
 from onebit._api.vectors import as_bits, as_rows, finite_array
-from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.products import combine, inner
+from onebit._arrays import Array, Floats
+from onebit._kernels.products import combine
 from onebit._sensing.base import Sensing
 from onebit._sensing.centred import Centred
 from onebit._sensing.real_form import RealForm, as_pairs, from_pairs
 from onebit._warnings import NoSignalWarning
-from onebit.results import Batch, Result
 
 
 class Group(NamedTuple):
@@ -32,7 +31,7 @@ class Inputs:
     """A real matrix `sensing`, and `y` with one real row for each problem."""
 
     def __init__(self, Psi: Matrix, y: object, call: Call, *, bits: bool) -> None:
-        base, self._call = as_sensing(Psi), call
+        base, self.call = as_sensing(Psi), call
         self.shape, self.is_dense = base.shape, is_dense(base)
         rows = as_rows("y", finite_array("y", y), base.shape)
         if bits and base.is_complex and not rows.imag.any():
@@ -44,7 +43,7 @@ class Inputs:
         self.sensing: Sensing = RealForm(base) if self.is_complex else base
         self.y = self.to_real("y", rows)
         if bits:
-            self.y = as_bits(self.y, self.is_complex)
+            self.y = np.array([as_bits(row, self.is_complex) for row in self.y])
             if (self.y.min(axis=1) == self.y.max(axis=1)).any():
                 call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")
 
@@ -93,38 +92,3 @@ class Inputs:
     def from_real(self, x: Floats) -> Array:
         """Convert coefficients back from the real form."""
         return from_pairs(x) if self.is_complex else x
-
-    def estimate_fields(
-        self, x: Floats, offsets: Offsets | None = None, support: Indices | None = None
-    ) -> dict[str, Any]:
-        """Return the fields that every `Estimate` has, but for `converged`."""
-        offsets = offsets or Offsets()
-        if offsets.norm is not None and np.isnan(offsets.norm):
-            self._call.warn(
-                NoSignalWarning,
-                "the thresholds do not reveal the signal's length, so norm is NaN; they must be "
-                "nonzero, vary if there is an intercept, and enter as sign(Psi x - thresholds)",
-            )
-        direction = self.from_real(unit_length(x))
-        support = np.flatnonzero(direction) if support is None else support
-        return {"x": direction, "support": support, **offsets._asdict()}
-
-    def calibrated_fields(self, x: Floats, problem: int, covariates: Covariates) -> dict[str, Any]:
-        """Return `estimate_fields`, with the offsets that go with the direction of x."""
-        if not len(covariates.basis):
-            return self.estimate_fields(x, covariates.offsets(self.y[0], self.y[0], 1.0))
-        offsets = covariates.calibrate(self.y[problem], self.measure(unit_length(x)))
-        return self.estimate_fields(x, offsets)
-
-
-def unit_length(x: Floats) -> Floats:
-    """Scale x to length one, unless it is zero."""
-    if not x.any():
-        return np.zeros_like(x)
-    x = x / float(np.abs(x).max())  # Keeps the squares in range.
-    return x / float(np.sqrt(inner(x, x)))
-
-
-def one_or_batch(results: list[Result]) -> Any:
-    """Return a lone result as itself."""
-    return results[0] if len(results) == 1 else Batch(tuple(results))

@@ -12,7 +12,8 @@ from onebit._algorithms.lasso import Plan, default_max_support, solve_path
 from onebit._algorithms.trace import KKT, LAM, SIZE, Ending, Trace
 from onebit._api import options
 from onebit._api.call import Call, Callback, solver_call
-from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.estimates import estimate_fields, one_or_batch
+from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.vectors import finite_array
 from onebit._arrays import Floats
@@ -206,6 +207,6 @@ def pdas(
         results = []
         for path in _solve_all(inputs, Plan(np.array([lam]), max_iter=max_iter, guess=guess), call):
             coef = path.coefs.toarray()[0]
-            fields = inputs.estimate_fields(inputs.to_real("coef", coef))
+            fields = estimate_fields(inputs, inputs.to_real("coef", coef))
             results.append(PdasResult(**fields, converged=path.converged, coef=coef, lam=lam))
     return one_or_batch(results)

@@ -4,10 +4,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from onebit._algorithms.detection import beats_chance
 from onebit._algorithms.least_squares import fit_least_squares
 from onebit._api.call import solver_call
-from onebit._api.inputs import Inputs, one_or_batch
+from onebit._api.estimates import calibrated_fields, one_or_batch
+from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
+from onebit._kernels.products import inner
 from onebit._warnings import ConvergenceWarning, NoSignalWarning, RankWarning
 from onebit.results import LeastSquaresResult
 
@@ -29,6 +32,8 @@ def least_squares(
 
     Warns
     -----
+    NoSignalWarning
+        If the fit is no better than chance would give.
     RankWarning
         If the columns of `Psi` are dependent. The answer is then the one of least norm.
 
@@ -44,8 +49,12 @@ def least_squares(
     with solver_call("lower the number of columns of y, or of Psi") as call:
         inputs = Inputs(Psi, y, call, bits=True)
         for group in inputs.groups(intercept, thresholds):
+            correlations = group.sensing.correlate(group.targets)
+            m, n = group.sensing.shape
             fits = fit_least_squares(group.sensing, group.targets, inputs.is_dense)
-            for problem, fit in zip(group.problems, fits, strict=True):
+            for problem, fit, target, b in zip(
+                group.problems, fits, group.targets, correlations, strict=True
+            ):
                 if not fit.is_unique:
                     call.warn(
                         RankWarning,
@@ -54,9 +63,15 @@ def least_squares(
                     )
                 if not fit.converged:
                     call.warn(ConvergenceWarning, "Psi is too ill-conditioned for LSMR to converge")
-                if not fit.coef.any():
-                    call.warn(NoSignalWarning, "y is orthogonal to Psi, so it has no signal")
-                fields = inputs.calibrated_fields(fit.coef, problem, group.covariates)
+                explained = inner(b, fit.coef) / (inner(target, target) or 1)
+                freedom = m - len(group.covariates.basis) if fit.is_unique else 0
+                if not beats_chance(explained, freedom, n):
+                    call.warn(
+                        NoSignalWarning,
+                        "Psi explains y no better than chance would, so x is a guess: "
+                        "the bits carry no signal, or there are too few of them",
+                    )
+                fields = calibrated_fields(inputs, fit.coef, problem, group.covariates)
                 coef = inputs.from_real(fit.coef)
                 results.append(LeastSquaresResult(**fields, converged=fit.converged, coef=coef))
     return one_or_batch(results)

@@ -67,6 +67,9 @@ def as_sensing(Psi: Matrix) -> Stored | Operator:
         kind = Operator
     elif _is_dask_array(Psi):
         numeric_array("Psi", np.empty(0, Psi.dtype))
+        if type(Psi._meta) not in (np.ndarray, np.memmap):
+            found = type(Psi._meta).__name__
+            raise TypeError(f"Psi has chunks of type {found}; convert them to NumPy arrays")
         kind = Chunked
     else:
         Psi = numeric_array("Psi", Psi)

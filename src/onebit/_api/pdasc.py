@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms import selection
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso import solve_path
+from onebit._algorithms.lasso import Plan, solve_path
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
-from onebit._api.inputs import Group, Inputs, one_or_batch
+from onebit._api.estimates import calibrated_fields, one_or_batch
+from onebit._api.inputs import Group, Inputs
 from onebit._api.lasso import grid_plan, path_result
 from onebit._api.matrices import Matrix
 from onebit._sensing.base import Sensing
@@ -87,34 +88,6 @@ def pdasc(
     select = options.choice("select", select, selection.RULES)
     refit, standardize = options.flag("refit", refit), options.flag("standardize", standardize)
 
-    def job(group: Group, sensing: Sensing, problem: int) -> Job[PdascResult]:
-        target = group.targets[problem - group.problems.start]
-        trace = yield from solve_path(sensing, target, plan, call.reporter(problem))
-        factors = sensing.factors if isinstance(sensing, Scaled) else None
-        path = path_result(trace, plan, call, factors)
-        (coef, x), lam = np.zeros((2, sensing.shape[1])), 0.0
-        if trace.count:
-            index, evidence = selection.choose(trace, select)
-            if evidence <= 0 and not call.is_stopped:
-                call.warn(
-                    NoSignalWarning,
-                    "no point of the path explains y better than chance would, so x is a guess: "
-                    "the bits carry no signal, or there are too few of them",
-                )
-            solution, indices = trace.solutions[index], trace.working.indices
-            coef[indices], lam = solution, float(path.lambdas[index])
-            positions, values = trace.working.refit(np.flatnonzero(solution))
-            x[indices[positions]] = values
-            if factors is not None:
-                coef, x = coef * factors, x * factors
-        return PdascResult(
-            **inputs.calibrated_fields(x if refit else coef, problem, group.covariates),
-            converged=path.converged and path.stop_reason != "callback",
-            coef=inputs.from_real(coef.copy()),
-            lam=lam,
-            path=path,
-        )
-
     with solver_call("lower max_support", threads, callback) as call:
         inputs = Inputs(Psi, y, call, bits=True)
         plan = grid_plan(inputs, rho, max_grid, max_iter, max_support)
@@ -124,5 +97,44 @@ def pdasc(
         results: list[PdascResult] = []
         for group in inputs.groups(intercept, thresholds):
             sensing = Scaled(group.sensing, _NORM_BUDGET) if standardize else group.sensing
-            results += run_jobs(sensing, map(partial(job, group, sensing), group.problems))
+            job = partial(_solve_one, inputs, group, sensing, plan, select, refit)
+            results += run_jobs(sensing, map(job, group.problems))
     return one_or_batch(results)
+
+
+def _solve_one(
+    inputs: Inputs,
+    group: Group,
+    sensing: Sensing,
+    plan: Plan,
+    select: str,
+    refit: bool,
+    problem: int,
+) -> Job[PdascResult]:
+    call, target = inputs.call, group.targets[problem - group.problems.start]
+    trace = yield from solve_path(sensing, target, plan, call.reporter(problem))
+    factors = sensing.factors if isinstance(sensing, Scaled) else None
+    path = path_result(trace, plan, call, factors)
+    coef, x, lam = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0
+    if trace.count:
+        index, evidence = selection.choose(trace, select)
+        if evidence <= 0 and not call.is_stopped:
+            call.warn(
+                NoSignalWarning,
+                "no point of the path explains y better than chance would, so x is a guess: "
+                "the bits carry no signal, or there are too few of them",
+            )
+        solution, indices = trace.solutions[index], trace.working.indices
+        coef[indices], lam = solution, float(path.lambdas[index])
+        positions, values = trace.working.refit(np.flatnonzero(solution))
+        x[indices[positions]] = values
+        if factors is not None:
+            coef *= factors
+            x *= factors
+    return PdascResult(
+        **calibrated_fields(inputs, x if refit else coef, problem, group.covariates),
+        converged=path.converged and path.stop_reason != "callback",
+        coef=inputs.from_real(coef),
+        lam=lam,
+        path=path,
+    )

@@ -69,6 +69,11 @@ def as_bits(values: Floats, is_complex: bool) -> Floats:
         return np.where(values == high, 1.0, -1.0)
     # Complex bits come at any scale, often by way of a rounded exponential.
     unit, slack = (high, 1e-6 * high) if is_complex else (1, 0)
+    if is_complex and np.mean(np.not_equal(*(values == 0).reshape(-1, 2).T)) > 0.9:
+        raise ValueError(
+            "y must be sign(Re) + 1j * sign(Im), but its values lie on the axes; "
+            "if they are quadrants turned by 45 degrees, turn them back"
+        )
     if ((np.abs(np.abs(values) - unit) <= slack) | (values == 0)).all():
         return np.where(values >= 0, 1.0, -1.0)
     cure = "np.sign(y.real) + 1j * np.sign(y.imag)" if is_complex else "np.sign(y)"

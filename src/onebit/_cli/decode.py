@@ -3,7 +3,6 @@
 import argparse
 import inspect
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,14 +11,12 @@ from typing import Any
 import numpy as np
 
 import onebit
-from onebit._arrays import Array
-from onebit._cli import summary
+from onebit._cli import picture, summary
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
 from onebit._cli.writers import SUFFIXES, check_destination, write_results
-from onebit._files import replacing
 from onebit._optional import require
-from onebit.results import Batch, Estimate
+from onebit.results import Batch
 
 _METHODS: dict[str, Callable[..., Any]] = {
     name: getattr(onebit, name) for name in ("decode", "pdasc", "least_squares", "pdas")
@@ -67,6 +64,8 @@ def run(options: argparse.Namespace) -> None:
     _check_destinations(options)
     Psi, y, matrix, bits = find_problem(options)
     (m, n), count = Psi.shape, y.size // Psi.shape[0]
+    if np.isin(y, (0, 1)).all() and not np.iscomplexobj(y):
+        y = y > 0  # Most formats store booleans as numbers, which pdas would take as they are.
     sources = {"Psi": matrix, "y": bits}
     if "thresholds" in arguments:
         with suppress(ValueError):
@@ -90,7 +89,8 @@ def run(options: argparse.Namespace) -> None:
     if options.output:
         write_results(options.output, results)
     if options.plot:
-        _draw(options, results[0], truths[0], _path_behind(results[0], Psi, y, arguments))
+        behind = picture.path_behind(results[0], Psi, y, arguments)
+        picture.draw(options.plot, results[0], truths[0], behind)
     facts = {"method": options.method, "matrix": str(matrix), "bits": str(bits), "m": m, "n": n}
     facts |= {"seconds": seconds, "warnings": messages}
     facts |= {key: (path := getattr(options, key)) and str(path) for key in ("output", "plot")}
@@ -120,7 +120,7 @@ def _check_destinations(options: argparse.Namespace) -> None:
         check_destination(options.output, SUFFIXES, inputs)
     if options.plot:
         require("matplotlib", "plot")
-        check_destination(options.plot, (".png", ".pdf", ".svg", ".jpg", ".eps"), inputs)
+        check_destination(options.plot, picture.SUFFIXES, inputs)
 
 
 def _truths(options: argparse.Namespace, n: int, count: int) -> list[Any]:
@@ -131,24 +131,3 @@ def _truths(options: argparse.Namespace, n: int, count: int) -> list[Any]:
     if not np.isfinite(truth).all():
         raise ValueError(f"{variable}: --truth contains NaN or infinity")
     return list(truth.reshape(n, count).T)
-
-
-def _path_behind(result: Estimate, Psi: Any, y: Array, arguments: dict[str, Any]) -> Any:
-    """Return the result of `pdasc` that the first result is, or started from, if there is one."""
-    if not isinstance(result, onebit.results.DecodeResult):
-        return result if isinstance(result, onebit.results.PdascResult) else None
-    first = {k: v[:, 0] if np.ndim(v) == 2 and len(v) > 1 else v for k, v in arguments.items()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", onebit.OneBitWarning)
-        return onebit.pdasc(Psi, y.reshape(len(y), -1)[:, 0], standardize=True, **first)
-
-
-def _draw(options: argparse.Namespace, result: Estimate, truth: Any, with_path: Any) -> None:
-    panels = 1 if with_path is None else 2
-    figure = require("matplotlib.figure", "plot").Figure((5.5 * panels, 3.6), layout="constrained")
-    axes = figure.subplots(1, panels, squeeze=False)[0]
-    onebit.plot.estimate(result, truth, ax=axes[0])
-    if with_path is not None:
-        onebit.plot.path(with_path, ax=axes[1])
-    with replacing(options.plot) as file:
-        figure.savefig(file, format=options.plot.suffix[1:].lower(), dpi=110)

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -16,7 +15,8 @@ _MARKS = {  # UTF-32 comes first because its mark starts with that of UTF-16.
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None})
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\ufeff": None, "\x1a": None})
+_TYPOGRAPHY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 _WORDS = {"true": "1", "false": "0"}
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,(\d+([eE][-+]?\d+)?)")
 
@@ -28,7 +28,7 @@ class _Line(NamedTuple):
 
 def read_table(content: bytes) -> Array:
     """Return the numbers as a 2-D array, or raise a ValueError that names the cause."""
-    plain = unicodedata.normalize("NFKC", _decoded(content)).translate(_TYPOGRAPHY)
+    plain = _decoded(content).translate(_TYPOGRAPHY)
     lines = [
         _Line(number, text)
         for number, text in enumerate(plain.splitlines(), 1)
@@ -109,7 +109,7 @@ def _number(cell: str) -> complex | None:
 def _is_data(cells: list[str], width: int) -> bool:
     """Tell a row, even a damaged one, from a title or a header."""
     numbers = sum(_number(cell) is not None for cell in cells)
-    return numbers > 0 and (numbers == len(cells) or (len(cells) == width < 2 * numbers))
+    return numbers > 0 and (numbers == len(cells) or len(cells) == width)
 
 
 def _is_count(cells: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,9 @@ def _by_name(variables: list[Variable], ranks: list[tuple[str, ...]]) -> list[Va
     return variables
 
 
-def _could_be_bits(bits: Variable, matrix: Variable, options: argparse.Namespace) -> bool:
+def _fit_together(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
+    if not matrix.is_matrix or matrix is bits:
+        return False
     rows, size = matrix.value.shape[options.transpose], np.prod(bits.value.shape)
     if options.packed:
         return bool(size == _packed_bytes(rows, matrix)) and not bits.is_matrix
@@ -97,8 +100,13 @@ def find_problem(options: argparse.Namespace) -> tuple[Any, Array, Variable, Var
     else:
         candidates = _by_name([v for v in in_bits if v.value.size > 1] or in_bits, _BITS_NAMES)
     pairs = [(matrix, bits) for matrix in matrices for bits in candidates if matrix is not bits]
+    fits = partial(_fit_together, options)
     if len(pairs) > 1:
-        pairs = [(A, y) for A, y in pairs if A.value.ndim == 2 and _could_be_bits(y, A, options)]
+        pairs = [pair for pair in pairs if fits(*pair)]
+    elif pairs and not (options.matrix or options.bits or fits(*pairs[0])):
+        # The names may say one thing and the shapes another.
+        is_contested = any(fits(matrix, bits) for matrix in in_data for bits in in_bits)
+        pairs = [] if is_contested else pairs
     if len(pairs) != 1:
         files = [in_data] if in_bits is in_data else [in_data, in_bits]
         contents = "; ".join(f"{found[0].path} holds {_listing(found)}" for found in files)

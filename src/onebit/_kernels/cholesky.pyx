@@ -23,6 +23,14 @@ cdef double DEPENDENT = 1e-11
 cdef double ROUNDING = 1e-15
 
 
+def factorize(gram, columns, int threads, double tolerance=ROUNDING):
+    """Return the `Factor` of `gram` on `columns`, skipping the dependent ones."""
+    factor = Factor()
+    factor.attach(gram, len(gram), len(columns), threads)
+    factor.extend(columns, tolerance)
+    return factor
+
+
 cdef class Factor:
     """An initially empty factor. Only `attach` allocates."""
 

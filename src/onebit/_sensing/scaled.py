@@ -43,22 +43,21 @@ class Scaled(Sensing):
     and are otherwise estimated.
     """
 
-    factors: Floats
-
     def __init__(self, base: Sensing, budget: int = _PROBES) -> None:
         self._base, self._budget = base, budget
+        self.factors: Floats = np.empty(0)
         self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
         self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
 
     def correlate(self, vectors: Array) -> Array:
         correlations = self._base.correlate(vectors)
-        if not hasattr(self, "factors"):
+        if not self.factors.size:
             self._find_factors()
         correlations *= self.factors
         return correlations
 
     def apply(self, signals: Array) -> Array:
-        if not hasattr(self, "factors"):
+        if not self.factors.size:
             self.correlate(np.zeros((1, self.shape[0])))
         return self._base.apply(signals * self.factors)
 

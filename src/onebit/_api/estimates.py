@@ -1,0 +1,53 @@
+"""From real answers to the fields of results."""
+
+from typing import Any
+
+import numpy as np
+
+from onebit._algorithms.covariates import Covariates, Offsets
+from onebit._api.inputs import Inputs
+from onebit._arrays import Floats, Indices
+from onebit._kernels.products import inner
+from onebit._warnings import NoSignalWarning
+from onebit.results import Batch, Result
+
+
+def estimate_fields(
+    inputs: Inputs, x: Floats, offsets: Offsets | None = None, support: Indices | None = None
+) -> dict[str, Any]:
+    """Return the fields that every `Estimate` has, but for `converged`."""
+    offsets = offsets or Offsets()
+    if offsets.norm is not None and np.isnan(offsets.norm):
+        inputs.call.warn(
+            NoSignalWarning,
+            "the thresholds do not reveal the signal's length, so norm is NaN; they must be about "
+            "the size of Psi x, vary if there is an intercept, and enter as "
+            "sign(Psi x - thresholds)",
+        )
+    direction = inputs.from_real(_unit_length(x))
+    support = np.flatnonzero(direction) if support is None else support
+    return {"x": direction, "support": support, **offsets._asdict()}
+
+
+def calibrated_fields(
+    inputs: Inputs, x: Floats, problem: int, covariates: Covariates
+) -> dict[str, Any]:
+    """Return `estimate_fields`, with the offsets that go with the direction of x."""
+    if not len(covariates.basis):
+        return estimate_fields(
+            inputs, x, Offsets(norm=np.nan if covariates.has_thresholds else None)
+        )
+    offsets = covariates.calibrate(inputs.y[problem], inputs.measure(_unit_length(x)))
+    return estimate_fields(inputs, x, offsets)
+
+
+def one_or_batch(results: list[Result]) -> Any:
+    """Return a lone result as itself."""
+    return results[0] if len(results) == 1 else Batch(tuple(results))
+
+
+def _unit_length(x: Floats) -> Floats:
+    if not x.any():
+        return np.zeros_like(x)
+    x = x / float(np.abs(x).max())  # Keeps the squares in range.
+    return x / float(np.sqrt(inner(x, x)))

@@ -1,0 +1,37 @@
+"""The picture that ``--plot`` writes."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import onebit
+from onebit._arrays import Array
+from onebit._files import replacing
+from onebit._optional import require
+from onebit.results import DecodeResult, Estimate, PdascResult
+
+SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".eps")
+
+
+def path_behind(result: Estimate, Psi: Any, y: Array, arguments: dict[str, Any]) -> Any:
+    """Return the result of `pdasc` that the first problem's `result` is or started from, if any."""
+    if not isinstance(result, DecodeResult):
+        return result if isinstance(result, PdascResult) else None
+    first = {k: v[:, 0] if np.ndim(v) == 2 and len(v) > 1 else v for k, v in arguments.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", onebit.OneBitWarning)
+        return onebit.pdasc(Psi, y.reshape(len(y), -1)[:, 0], standardize=True, **first)
+
+
+def draw(path: Path, result: Estimate, truth: Array | None, behind: PdascResult | None) -> None:
+    """Write the estimate and, if there is one, the path behind it."""
+    panels = 1 if behind is None else 2
+    figure = require("matplotlib.figure", "plot").Figure((5.5 * panels, 3.6), layout="constrained")
+    axes = figure.subplots(1, panels, squeeze=False)[0]
+    onebit.plot.estimate(result, truth, ax=axes[0])
+    if behind is not None:
+        onebit.plot.path(behind, ax=axes[1])
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
