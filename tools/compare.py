@@ -8,6 +8,7 @@ import argparse
 import importlib.metadata
 import multiprocessing
 import os
+import sys
 import time
 import warnings
 
@@ -18,6 +19,7 @@ import onebit
 
 SIZES = [(500, 1000, 5), (800, 2000, 10), (5000, 20000, 50)]
 CORES = len(os.sched_getaffinity(0))
+SLOW = 3  # Seconds beyond which a solver is credited with its best single run.
 PAUSE = 0.3  # Seconds for the previous contender's threads to stop spinning.
 
 
@@ -92,9 +94,11 @@ def best_time(solver, layouts, y, lambdas):
         with threadpool_limits(threads):
             return median_time(lambda: solver(Psi, y, lambdas, threads), budget)
 
-    solver(layouts[1][:50, :50].copy("F"), y[:50], lambdas, 1)  # Imports are not timed.
+    solver(layouts[-1][:50, :50].copy("F"), y[:50], lambdas, 1)  # Imports are not timed.
     settings = [(Psi, count) for Psi in layouts for count in {1, CORES}]
-    return measure(*min(settings, key=lambda setting: measure(*setting, 0.4)[0]), 3)
+    trials = [measure(*setting, 0.3) for setting in settings]
+    best = int(np.argmin([seconds for seconds, _ in trials]))
+    return trials[best] if trials[best][0] > SLOW else measure(*settings[best], 1.5)
 
 
 def kkt_violation(Psi, y, lambdas, coefs):
@@ -120,6 +124,8 @@ def contest(solver, size):
     drawn = onebit.simulate(*size, sigma=0.2, flip=0.03, rng=0)
     Psi, y = drawn.Psi, drawn.y
     layouts, lambdas = [Psi, np.asfortranarray(Psi)], onebit.lasso_path(Psi, y).lambdas
+    if solver in (run_celer, run_sklearn):  # They would convert any other layout to this one.
+        layouts = layouts[1:]
     seconds, coefs = best_time(solver, layouts, y, lambdas)
     return seconds, 0 if coefs is None else kkt_violation(Psi, y, lambdas, coefs)
 
@@ -142,6 +148,7 @@ def main():
         for size in sizes:
             for label, solver in solvers.items():
                 results[label].append(pool.apply(contest, (solver, size)))
+                print(size, label, *results[label][-1], file=sys.stderr)
 
     headings = " | ".join(f"{m} x {n}" for m, n, _ in sizes)
     print(f"| Milliseconds | {headings} | Worst KKT violation |\n|{'---|' * (len(sizes) + 2)}")

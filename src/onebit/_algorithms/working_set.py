@@ -74,7 +74,7 @@ class WorkingSet:
     def _extend_gram(self, stop: int) -> None:
         m, start = len(self.y), self.size
         if stop > len(self.gram):
-            capacity = min(2 * stop, len(self.columns))
+            capacity = min(stop + max(min(stop, 192), stop // 4), len(self.columns))
             require_memory(16.0 * capacity**2)  # With its Cholesky factor.
             gram = np.empty((capacity, capacity))
             gram[:start, :start] = self.gram[:start, :start]
