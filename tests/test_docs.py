@@ -28,6 +28,7 @@ def test_docstrings():
     assert sum(result.attempted for result in results) > 30
 
 
+@pytest.mark.filterwarnings("ignore:.*raise max_iter")  # The MATLAB page announces it.
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
