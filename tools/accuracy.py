@@ -10,20 +10,13 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import onebit
+from onebit._experiments.printed import SETTINGS
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from checks import ecg_coefficients, error, is_exact, noisy_bits, oracle
 from wrong_models import WRONG_MODELS
 
-SMALL = [
-    (500, 1000, 5, 0.1, 0.1, 0.01),
-    (500, 1000, 5, 0.3, 0.3, 0.05),
-    (500, 1000, 5, 0.1, 0.5, 0.10),
-    (800, 2000, 10, 0.1, 0.1, 0.01),
-    (800, 2000, 10, 0.3, 0.2, 0.03),
-    (800, 2000, 10, 0.5, 0.3, 0.05),
-]
-LARGE = [(5000, 20000, 50, 0, *noise) for noise in [(0.1, 0.01), (0.2, 0.03), (0.3, 0.05)]]
+SMALL, LARGE = SETTINGS[:6], SETTINGS[6:]
 
 
 def draw(setting, amplitudes, rng):
@@ -79,7 +72,7 @@ def table(title, headings, rows):
 
 def name(setting):
     """Label a setting."""
-    return "{} x {}, {}; {}, {}, {}".format(*setting)
+    return "{} x {}, {}; {:g}, {:g}, {:g}".format(*setting)
 
 
 def main():
