@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.posterior import Posterior
+from onebit._algorithms.likelihood.posterior import Posterior
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots, inner, row_norms
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms import selection
-from onebit._algorithms.detection import stands_out
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso import Plan, default_max_support, solve_path
-from onebit._algorithms.refine import Refined, Refinement
-from onebit._algorithms.trace import Ending
+from onebit._algorithms.lasso import selection
+from onebit._algorithms.lasso.solve import Plan, default_max_support, solve_path
+from onebit._algorithms.lasso.trace import Ending
+from onebit._algorithms.likelihood.detection import stands_out
+from onebit._algorithms.likelihood.refine import Refined, Refinement
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import calibrated_fields, estimate_fields, one_or_batch
 from onebit._api.inputs import Group, Inputs

@@ -8,8 +8,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso import Plan, default_max_support, solve_path
-from onebit._algorithms.trace import KKT, LAM, SIZE, Ending, Trace
+from onebit._algorithms.lasso.solve import Plan, default_max_support, solve_path
+from onebit._algorithms.lasso.trace import KKT, LAM, SIZE, Ending, Trace
 from onebit._api import options
 from onebit._api.call import Call, Callback, solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms import selection
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso import Plan, solve_path
+from onebit._algorithms.lasso import selection
+from onebit._algorithms.lasso.solve import Plan, solve_path
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import calibrated_fields, one_or_batch

@@ -33,9 +33,9 @@ import numpy as np
 
 from onebit._algorithms.entries import strongest, whole_entries
 from onebit._algorithms.jobs import Job, Report
-from onebit._algorithms.posterior import Posterior
-from onebit._algorithms.prior import Belief, Looks, Prior
-from onebit._algorithms.working_set import WorkingSet
+from onebit._algorithms.lasso.working_set import WorkingSet
+from onebit._algorithms.likelihood.posterior import Posterior
+from onebit._algorithms.likelihood.prior import Belief, Looks, Prior
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import dots, inner, row_norms
 

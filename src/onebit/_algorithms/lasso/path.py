@@ -13,7 +13,7 @@ import numpy as np
 
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
-from onebit._algorithms.trace import LAM, ROUNDING, Trace
+from onebit._algorithms.lasso.trace import LAM, ROUNDING, Trace
 from onebit._arrays import Floats, Indices
 from onebit._kernels.certificate import Certificate
 from onebit._kernels.threads import thread_count

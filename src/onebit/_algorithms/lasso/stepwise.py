@@ -8,7 +8,7 @@ import numpy as np
 
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
-from onebit._algorithms.trace import KKT, Trace
+from onebit._algorithms.lasso.trace import KKT, Trace
 from onebit._arrays import Floats
 from onebit._kernels.threads import thread_count
 from onebit._pdas import Solver

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebit._algorithms.jobs import Report
-from onebit._algorithms.working_set import WorkingSet
+from onebit._algorithms.lasso.working_set import WorkingSet
 from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
 

@@ -5,8 +5,8 @@ This is the linear algebra of expectation propagation; `refine` derives the meth
 
 import numpy as np
 
-from onebit._algorithms.channel import Channel
-from onebit._algorithms.prior import Looks
+from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.likelihood.prior import Looks
 from onebit._arrays import Floats
 from onebit._kernels.cholesky import factorize
 from onebit._kernels.memory import require_memory

@@ -12,7 +12,7 @@ sizes and fails when they differ; "auto" keeps the vote unless EBIC clearly obje
 import numpy as np
 from scipy.special import gammaln
 
-from onebit._algorithms.trace import SIZE, UNEXPLAINED, Trace
+from onebit._algorithms.lasso.trace import SIZE, UNEXPLAINED, Trace
 from onebit._arrays import Floats, Mask
 from onebit._sensing.base import Sensing
 

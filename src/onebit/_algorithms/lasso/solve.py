@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from onebit._algorithms.jobs import Job, Report
-from onebit._algorithms.path import Continuation
-from onebit._algorithms.stepwise import step_along
-from onebit._algorithms.trace import Ending, Trace
-from onebit._algorithms.working_set import WorkingSet
+from onebit._algorithms.lasso.path import Continuation
+from onebit._algorithms.lasso.stepwise import step_along
+from onebit._algorithms.lasso.trace import Ending, Trace
+from onebit._algorithms.lasso.working_set import WorkingSet
 from onebit._arrays import Floats
 from onebit._sensing.base import Sensing
 

@@ -1,0 +1,1 @@
+"""The decoder under the true likelihood: its channel, its prior and its inference."""
