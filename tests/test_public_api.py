@@ -109,7 +109,7 @@ def test_imports_point_down_the_layers():
         "_kernels _pdas",
         "_sensing",
         "_algorithms",
-        "_api baselines",
+        "_api _formats baselines",
         "_cli _experiments plot sklearn",
     ]
     level = {name: number for number, names in enumerate(layers) for name in names.split()}

@@ -14,7 +14,7 @@ import onebit
 from onebit._cli import picture, summary
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
-from onebit._cli.writers import SUFFIXES, check_destination, write_results
+from onebit._formats.writers import SUFFIXES, check_destination, write_results
 from onebit._optional import require
 from onebit.results import Batch
 

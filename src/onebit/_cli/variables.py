@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from onebit._arrays import Array
-from onebit._cli.readers import read_arrays
+from onebit._formats.readers import read_arrays
 
 # Each tuple lists names that are equally telling, whatever their case.
 _MATRIX_NAMES = [("psi",), ("phi", "a", "x", "h", "matrix")]

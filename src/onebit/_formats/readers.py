@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from onebit._cli.matlab import read_matlab
-from onebit._cli.text import read_table
+from onebit._formats.matlab import read_matlab
+from onebit._formats.text import read_table
 
 _UNNAMED = ""  # The key of the array in a file that holds just one.
 _KNOWN_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt")
