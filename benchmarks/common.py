@@ -1,4 +1,4 @@
-"""Problems and measurements that the benchmarks share."""
+"""The sizes and the measurements that the benchmarks share."""
 
 import time
 import tracemalloc
@@ -16,18 +16,6 @@ PAUSE = 0.3  # Seconds for BLAS threads to stop spinning.
 def problem(m, n, s, dtype="float64", order="C"):
     drawn = onebit.simulate(m, n, s, sigma=0.2, flip=0.03, rng=0)
     return np.asarray(drawn.Psi, dtype, order=order), drawn.y, drawn.x
-
-
-def bits(rng, values):
-    flips = np.where(rng.random(values.shape) < 0.03, -1, 1)
-    return flips * np.sign(values + 0.2 * rng.standard_normal(values.shape))
-
-
-def signals(rng, n, s, count):
-    X = np.zeros((n, count))
-    for x in X.T:
-        x[rng.choice(n, s, replace=False)] = rng.choice([-1, 1], s) / np.sqrt(s)
-    return X
 
 
 def seconds(call, repeats=3):

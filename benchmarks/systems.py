@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import onebit
 
-from . import common
+from . import common, problems
 
 
 class Batch:
@@ -17,7 +17,7 @@ class Batch:
     def setup(self, size, order):
         (m, n, s), rng = common.SIZES[size], np.random.default_rng(1)
         self.Psi = common.problem(m, n, s, order=order)[0]
-        self.Y = common.bits(rng, self.Psi @ common.signals(rng, n, s, 64))
+        self.Y = problems.bits(rng, self.Psi @ problems.signals(rng, n, s, 64))
 
     def time_64(self, *_):
         onebit.pdasc(self.Psi, self.Y)
@@ -37,7 +37,7 @@ class Sparse:
         places = rng.integers(0, m, per_column * n), np.arange(per_column * n) // per_column
         entries = rng.standard_normal(per_column * n) * np.sqrt(m / per_column)
         self.Psi = scipy.sparse.csc_array((entries, places), (m, n))
-        self.y = common.bits(rng, self.Psi @ common.signals(rng, n, 20, 1)[:, 0])
+        self.y = problems.bits(rng, self.Psi @ problems.signals(rng, n, 20, 1)[:, 0])
 
     def time_call(self, solver):
         getattr(onebit, solver)(self.Psi, self.y)
@@ -59,7 +59,7 @@ class Operator:
             return np.sqrt(n) * idct(np.bincount(rows, r, n), norm="ortho")
 
         self.Psi = LinearOperator((m, n), matvec, rmatvec, dtype=float)
-        self.y = common.bits(rng, matvec(common.signals(rng, n, 50, 1)[:, 0]))
+        self.y = problems.bits(rng, matvec(problems.signals(rng, n, 50, 1)[:, 0]))
 
     def time_call(self, solver):
         getattr(onebit, solver)(self.Psi, self.y)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from checks import error, signs, standard_error
+from checks import standard_error
 from scipy.optimize import minimize
 
 import onebit
+from benchmarks.problems import signs
+from benchmarks.reference import error
 from onebit import baselines
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from checks import signs
 from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
+from benchmarks.problems import signs
 from onebit._cli import main, terminal
 
 DRAWN = onebit.simulate(101, 12, 2, sigma=0.1, rng=0)

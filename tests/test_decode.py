@@ -3,21 +3,13 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse
-from checks import (
-    ecg_coefficients,
-    error,
-    is_exact,
-    noisy_bits,
-    oracle,
-    signs,
-    sparse_signal,
-    standard_error,
-    unit,
-)
+from checks import standard_error
 from numpy.testing import assert_allclose, assert_array_equal
-from wrong_models import WRONG_MODELS
 
 import onebit
+from benchmarks.problems import ecg_coefficients, noisy_bits, signs, sparse_signal, unit
+from benchmarks.reference import error, is_exact, oracle
+from benchmarks.wrong_models import WRONG_MODELS
 
 SETTINGS = [(0.1, 0.1, 0.01), (0.3, 0.3, 0.05), (0.1, 0.5, 0.10)]
 

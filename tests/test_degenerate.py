@@ -4,12 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-from checks import kkt_violations, signs, worst_kkt
+from checks import kkt_violations, worst_kkt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
+from benchmarks.problems import signs
 
 TOLERANCE = 1e-7
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from checks import signs, unit
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 import onebit
+from benchmarks.problems import signs, unit
 
 # An array this small is factored; an operator goes to the iterative solver.
 KINDS = pytest.mark.parametrize("kind", [np.asarray, aslinearoperator])

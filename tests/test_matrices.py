@@ -6,11 +6,11 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse
-from checks import noisy_bits, signs, sparse_signal
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator
 
 import onebit
+from benchmarks.problems import noisy_bits, signs, sparse_signal
 
 M, N = 240, 90
 

@@ -3,20 +3,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from checks import (
-    ecg_coefficients,
-    error,
-    is_exact,
-    kkt_violations,
-    noisy_bits,
-    standard_error,
-    unit,
-    worst_kkt,
-)
+from checks import kkt_violations, standard_error, worst_kkt
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln
 
 import onebit
+from benchmarks.problems import ecg_coefficients, noisy_bits, unit
+from benchmarks.reference import error, is_exact
 from onebit._sensing.dense import Dense
 
 # m, n, s, nu, sigma, flip; then the error and the exact-support rate that the paper prints.

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from checks import error, is_exact, kkt_violations, noisy_bits, signs, sparse_signal, unit
+from checks import kkt_violations
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import onebit
+from benchmarks.problems import noisy_bits, signs, sparse_signal, unit
+from benchmarks.reference import error, is_exact
 from onebit._sensing.dense import Dense
 
 SPARSE_DECODERS = pytest.mark.parametrize("decoder", [onebit.pdasc, onebit.decode])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from checks import signs
 from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
+from benchmarks.problems import signs
 
 
 @pytest.mark.parametrize("nu", [0, 0.6, -0.9])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from checks import signs
 
 import onebit
+from benchmarks.problems import signs
 
 pytest.importorskip("sklearn")
 

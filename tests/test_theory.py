@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from checks import error, kkt_violations
+from checks import kkt_violations
 
 import onebit
+from benchmarks.reference import error
 
 
 @pytest.mark.parametrize(("sigma", "flip"), [(0, 0), (0.5, 0.1), (1, 0.9)])

@@ -1,9 +1,10 @@
 """Problems that break the assumptions of `decode`. Each function returns Psi, y and x."""
 
 import numpy as np
-from checks import noisy_bits, signs, sparse_signal
 
 import onebit
+
+from .problems import noisy_bits, signs, sparse_signal
 
 M, N, S = 500, 1000, 5
 

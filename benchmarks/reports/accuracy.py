@@ -1,20 +1,17 @@
 """Print the accuracy tables of docs/accuracy.md."""
 
 import argparse
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import onebit
+from benchmarks.problems import ecg_coefficients, noisy_bits
+from benchmarks.reference import error, is_exact, oracle
+from benchmarks.wrong_models import WRONG_MODELS
 from onebit._experiments.printed import SETTINGS
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from checks import ecg_coefficients, error, is_exact, noisy_bits, oracle
-from wrong_models import WRONG_MODELS
 
 SMALL, LARGE = SETTINGS[:6], SETTINGS[6:]
 

@@ -1,12 +1,8 @@
 """Print the passes and the extra memory of each solver at 5000 x 20000, as asv tracks them."""
 
-import sys
 from functools import partial
-from pathlib import Path
 
 import onebit
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from benchmarks import common
 from benchmarks.systems import Batch
 

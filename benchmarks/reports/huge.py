@@ -1,14 +1,11 @@
 """Decode two matrices of 8 to 9 GB, one after the other."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 import onebit
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from benchmarks import common
+from benchmarks import common, problems
 
 
 def run(m, n, dtype):
@@ -16,7 +13,7 @@ def run(m, n, dtype):
     rng, Psi = np.random.default_rng(0), np.empty((m, n), dtype)
     for row in Psi:
         rng.standard_normal(dtype=dtype, out=row)
-    y = common.bits(rng, Psi[:, -50:] @ common.signals(rng, 50, 50, 1)[:, 0])
+    y = problems.bits(rng, Psi[:, -50:] @ problems.signals(rng, 50, 50, 1)[:, 0])
     is_exact = np.array_equal(onebit.pdasc(Psi, y).support, np.arange(n - 50, n))
     passes = common.passes(lambda: onebit.pdasc(Psi, y), Psi, y, rounds=3)
     print(f"{m} x {n}, {dtype}: {passes:.1f} passes, support {'exact' if is_exact else 'WRONG'}")
