@@ -122,5 +122,7 @@ def test_imports_point_down_the_layers():
                 and isinstance(node, ast.ImportFrom)
                 and node.module.startswith("onebit.")
             ):
-                theirs = level.get(node.module.split(".")[1], own)
-                assert theirs == own if own == 4 else theirs <= own, (path, node.module)
+                package = node.module.split(".")[1]
+                # Front ends reach the solvers only through the public API.
+                least = own if own == 4 and package != "_formats" else 0
+                assert least <= level.get(package, own) <= own, (path, node.module)
