@@ -43,19 +43,19 @@ def gamp(Psi, y, mean_square=1.0, damping=0.7):
     noise and the flip rate. It may diverge on correlated or uncentred columns.
     """
     m, n = Psi.shape
-    unit = 1 / (mean_square * n)
-    variances = np.append(0, unit * 4.0 ** np.arange(-3, 9))
+    even = 1 / (mean_square * n)
+    variances = np.append(0, even * 4.0 ** np.arange(-3, 9))
     weights = np.append(0.5, 0.4 * 0.2 ** np.arange(12))
     x = smoothed = np.zeros(n)
-    doubt, scores, information, noise, flip = unit, np.zeros(m), 0.0, 0.3, 0.03
+    doubt, scores, information, noise, flip = even, np.zeros(m), 0.0, 0.3, 0.03
 
     def channel():
-        spread = np.sqrt(doubt / unit + noise**2)
+        spread = np.sqrt(doubt / even + noise**2)
         t = np.clip(y * predicted / spread, -12, 12)
         return spread, t, flip + (1 - 2 * flip) * ndtr(t), (1 - 2 * flip) * density(t)
 
     for iteration in range(60):
-        predicted = Psi @ x - doubt / unit * scores
+        predicted = Psi @ x - doubt / even * scores
         for _ in range(2 * (iteration > 2)):
             spread, t, chance, slope = channel()
             D = np.array(
