@@ -45,7 +45,8 @@ py.extension_module(
   install: true,
   subdir: 'onebit/_kernels',
 )
-foreach name, folder : {'cholesky': 'onebit/_kernels', 'certificate': 'onebit/_kernels', '_pdas': 'onebit'}
+foreach name : ['certificate', 'cholesky', 'pivoting', 'system', '_pdas']
+  folder = name == '_pdas' ? 'onebit' : 'onebit/_kernels'
   py.extension_module(
     name,
     'src' / folder / name + '.pyx',
@@ -70,6 +71,9 @@ install_subdir(
     '_kernels/native.pyx',
     '_kernels/parallel.c',
     '_kernels/parallel.h',
+    '_kernels/pivoting.pyx',
+    '_kernels/system.pxd',
+    '_kernels/system.pyx',
     '_kernels/tiles.c',
     '_kernels/tiles.h',
   ],

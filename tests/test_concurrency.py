@@ -46,17 +46,18 @@ def test_the_solver_releases_the_gil(run_python):
     # With forced switches off, the counter moves only while the solver has let go.
     code = """
         import sys, threading, time, numpy as np, onebit
+        from onebit._kernels.pivoting import Factored
         from onebit._pdas import Solver
         drawn = onebit.simulate(900, 600, 50, sigma=0.3, rng=0)
-        solver, ticks = Solver(900, 1.0, 1), []
-        solver.attach(drawn.Psi.T @ drawn.Psi / 900, drawn.y @ drawn.Psi / 900, 1)
+        system, ticks = Factored(900, 1.0), []
+        system.attach(drawn.Psi.T @ drawn.Psi / 900, drawn.y @ drawn.Psi / 900, 1)
         lambdas, start = np.geomspace(0.1, 1e-4, 500), np.empty(0)
         def count():
             while True:
                 ticks.append(time.sleep(0.001))
         sys.setswitchinterval(1000)
         threading.Thread(target=count, daemon=True).start()
-        solver.follow(lambdas, start, 600)
+        Solver(system, 1).follow(lambdas, start, 600)
         print(len(ticks))
     """
     assert int(run_python(code)) > 10
@@ -102,6 +103,7 @@ def test_fork_and_joblib_after_decoding(run_python):
     [
         "onebit.pdas(Psi, y, 1e-5)",
         "onebit.lasso_path(Psi, y, rho=0.999, max_grid=10**5, max_support=3000)",
+        "onebit.pdas(scipy.sparse.csc_array(Psi * (Psi > 2.5)), y, 1e-4)",
         "onebit.decode(Psi[:, :1500], Psi[:, :1500].sum(axis=1) > 0)",
         "onebit.least_squares(Psi[:, :2999], y)",
         "onebit.simulate(30_000, 20_000, 1)",
@@ -110,7 +112,7 @@ def test_fork_and_joblib_after_decoding(run_python):
 def test_interrupt(run_python, call):
     # The delay is CPU time of the solving thread, so a busy machine cannot fail the test.
     code = f"""
-        import os, signal, threading, time, onebit
+        import os, signal, threading, time, scipy.sparse, onebit
         signal.signal(signal.SIGINT, signal.default_int_handler)
         drawn = onebit.simulate(3000, 4000, 100, sigma=0.5, rng=0)
         Psi, y, clock = drawn.Psi, drawn.y, time.pthread_getcpuclockid(threading.get_ident())

@@ -85,17 +85,19 @@ def test_memory_is_flat_over_ten_thousand_calls(run_python):
 @needs_plain_malloc
 def test_workspace_that_cannot_fit(run_python):
     code = """
-        import resource, numpy as np, scipy.sparse, onebit
-        def attempt(size):
-            Psi, y = scipy.sparse.eye_array(size), np.cos(np.arange(size))
+        import os, resource, numpy as np, onebit
+        Psi, y = np.eye(6000, dtype=np.float32), np.cos(np.arange(6000))
+        def attempt():
             try:
-                onebit.lasso_path(Psi, y)
+                onebit.lasso_path(Psi, y, max_support=6000)
             except MemoryError as error:
                 print(error)
-        attempt(3_000_000)
+        sysconf, os.sysconf = os.sysconf, lambda name: 4096  # A machine of 16 MB.
+        attempt()
+        os.sysconf = sysconf
         used = 4096 * int(open("/proc/self/statm").read().split()[0])
-        resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000, resource.RLIM_INFINITY))
-        attempt(40_000)
+        resource.setrlimit(resource.RLIMIT_AS, (used + 100_000_000, resource.RLIM_INFINITY))
+        attempt()
         drawn = onebit.simulate(200, 300, 2, rng=0)
         print(onebit.pdasc(drawn.Psi, drawn.y).converged)
     """

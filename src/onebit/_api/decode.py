@@ -83,7 +83,7 @@ def _decode_one(inputs: Inputs, group: Group, sensing: Scaled, problem: int) -> 
         index, evidence = selection.choose(trace, "auto")
         if evidence > _BEYOND_DOUBT or call.is_stopped or (yield from stands_out(sensing, target)):
             covariates = np.sqrt(len(y)) * group.covariates.basis
-            refinement = Refinement(trace.working, trace.solutions[index], y, covariates, report)
+            refinement = Refinement(*trace.on_working_set(index), y, covariates, report)
             del trace  # Frees the path's working set.
             refined = yield from refinement.run()
             if not refined.converged and not call.is_stopped:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._algorithms.lasso.solve import Plan, default_max_support, solve_path
-from onebit._algorithms.lasso.trace import KKT, LAM, SIZE, Ending, Trace
+from onebit._algorithms.lasso.trace import Ending, Trace
 from onebit._api import options
 from onebit._api.call import Call, Callback, solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch
@@ -38,42 +38,53 @@ def grid_plan(
 
 def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = None) -> LassoPath:
     """Publish a trace, with its columns multiplied by `factors`, and warn if it is inexact."""
-    working, solutions = trace.working, trace.solutions
-    width = working.sensing.entry_width
-    order = working.indices.argsort()
-    columns = working.indices[order]
-    solutions = solutions.take(order, axis=1)
-    if factors is not None:
-        solutions *= factors[columns]
-    entries = solutions.view(complex) if width == 2 else solutions
-    (places,) = (entries.ravel() != 0).nonzero()
-    indices = columns[::width][places % max(entries.shape[1], 1)] // width
-    sizes = trace.figures[:, SIZE].astype(np.intp)
-    coefs = scipy.sparse.csr_array(
-        (entries.take(places), indices, np.append(0, sizes.cumsum())),
-        shape=(trace.count, working.sensing.shape[1] // width),
-    )
     converged = trace.converged
     if not converged:
-        cause = (
-            "lambda is too small for the rounding error of this Psi; use a larger one"
-            if plan.max_iter is None
-            else "raise max_iter, or leave it as None to solve exactly"
-        )
-        call.warn(ConvergenceWarning, f"a lasso solution did not converge: {cause}")
+        call.warn(ConvergenceWarning, f"a lasso solution did not converge: {_cause(trace, plan)}")
     if trace.stop_reason == "no_signal":
         call.warn(NoSignalWarning, "y is orthogonal to every column of Psi, so it has no signal")
     return LassoPath(
-        lambdas=trace.figures[:, LAM].copy(),
-        coefs=coefs,
-        support_sizes=sizes,
-        kkt=trace.figures[:, KKT].copy(),
+        lambdas=trace.figures["lam"].copy(),
+        coefs=_coefficients(trace, factors),
+        support_sizes=trace.figures["size"].copy(),
+        kkt=trace.figures["kkt"].copy(),
         stop_reason=str(trace.stop_reason),
         converged=converged,
     )
 
 
+def _cause(trace: Trace, plan: Plan) -> str:
+    if trace.has_stalled:
+        return (
+            "its columns are too nearly dependent for conjugate gradients, and too many to store; "
+            "use a larger lambda"
+        )
+    if plan.max_iter is not None:
+        return "raise max_iter, or leave it as None to solve exactly"
+    return "lambda is too small for the rounding error of this Psi; use a larger one"
+
+
+def _coefficients(trace: Trace, factors: Floats | None) -> scipy.sparse.csr_array:
+    width = trace.sensing.entry_width
+    values, indices = [np.empty(0, complex if width == 2 else float)], [np.empty(0, np.intp)]
+    for columns, solutions in trace.segments:
+        scaled = solutions if factors is None else solutions * factors[columns]
+        entries = scaled.view(values[0].dtype)
+        (places,) = (entries.ravel() != 0).nonzero()
+        values.append(entries.take(places))
+        indices.append(columns[::width][places % max(entries.shape[1], 1)])
+    starts = np.append(0, trace.figures["size"].cumsum())
+    coefs = scipy.sparse.csr_array(
+        (np.concatenate(values), np.concatenate(indices) // width, starts),
+        shape=(trace.count, trace.sensing.shape[1] // width),
+    )
+    coefs.sort_indices()
+    return coefs
+
+
 def _solve_all(inputs: Inputs, plan: Plan, call: Call) -> list[LassoPath]:
+    plan = replace(plan, is_for_selection=False)
+
     def job(problem: int) -> Job[LassoPath]:
         y, report = inputs.y[problem], call.reporter(problem)
         return path_result((yield from solve_path(inputs.sensing, y, plan, report)), plan, call)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._algorithms.lasso import selection
+from onebit._algorithms.lasso.refit import least_squares_on_support
 from onebit._algorithms.lasso.solve import Plan, solve_path
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
@@ -18,7 +19,7 @@ from onebit._api.lasso import grid_plan, path_result
 from onebit._api.matrices import Matrix
 from onebit._sensing.base import Sensing
 from onebit._sensing.scaled import Scaled
-from onebit._warnings import NoSignalWarning
+from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import PdascResult
 
 _NORM_BUDGET = 4096  # Products that `standardize` may spend on an operator's exact norms.
@@ -116,6 +117,7 @@ def _solve_one(
     factors = sensing.factors if isinstance(sensing, Scaled) else None
     path = path_result(trace, plan, call, factors)
     coef, x, lam = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0
+    is_fitted = True
     if trace.count:
         index, evidence = selection.choose(trace, select)
         if evidence <= 0 and not call.is_stopped:
@@ -124,16 +126,17 @@ def _solve_one(
                 "no point of the path explains y better than chance would, so x is a guess: "
                 "the bits carry no signal, or there are too few of them",
             )
-        solution, indices = trace.solutions[index], trace.working.indices
-        coef[indices], lam = solution, float(path.lambdas[index])
-        positions, values = trace.working.refit(np.flatnonzero(solution))
-        x[indices[positions]] = values
+        coef, lam = trace.solution(index), float(path.lambdas[index])
+        if refit:
+            x, is_fitted = least_squares_on_support(trace, coef)
+            if not is_fitted:
+                call.warn(ConvergenceWarning, "the refit did not converge; pass refit=False")
         if factors is not None:
             coef *= factors
             x *= factors
     return PdascResult(
         **calibrated_fields(inputs, x if refit else coef, problem, group.covariates),
-        converged=path.converged and path.stop_reason != "callback",
+        converged=path.converged and is_fitted and path.stop_reason != "callback",
         coef=inputs.from_real(coef),
         lam=lam,
         path=path,

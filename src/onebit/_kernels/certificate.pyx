@@ -76,6 +76,7 @@ cdef class Certificate:
     """
 
     cdef readonly Py_ssize_t most_points
+    cdef readonly Py_ssize_t suspected  # How many crossing columns the last `screen` came upon.
     cdef Py_ssize_t m, n, rank, capacity, sweep_width, first, stop  # Points first <= t < stop.
     cdef int threads
     cdef bint has_norms
@@ -171,6 +172,7 @@ cdef class Certificate:
             for t in range(cleared - 1, -1, -1):
                 if not self.has_norms and self.lengths[self.first + t]:
                     cleared = t
+        self.suspected = found
         if found > enough:
             return cleared, columns[ranks[:found].argpartition(enough)[: enough + 1]]
         return cleared, columns[:found]

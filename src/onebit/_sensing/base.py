@@ -30,6 +30,8 @@ class Sensing(ABC):
         How many columns can be fetched and used for the price of a sweep.
     entry_width
         Adjacent columns that make up one entry of x: two in the real form of a complex Psi.
+    product_work
+        About how many multiply-adds a product takes, where that is far fewer than m n.
     """
 
     shape: tuple[int, int]
@@ -38,6 +40,7 @@ class Sensing(ABC):
     sweep_width = 6
     columns_per_sweep = 256
     entry_width = 1
+    product_work: float | None = None
 
     @abstractmethod
     def correlate(self, vectors: Array) -> Array:
@@ -61,6 +64,10 @@ class Sensing(ABC):
         out = aligned_rows(len(indices), self.shape[0], self.dtype)
         self.fetch(indices, out)
         return out
+
+    def restricted(self, indices: Indices) -> "Sensing | None":
+        """Return these whole entries of a swept Psi as a matrix, if its products are cheaper."""
+        return None
 
     def learn_norms(self, squares: Floats, correlations: Array) -> None:
         """Keep the norms found by a first sweep, which also expose any bad entry."""

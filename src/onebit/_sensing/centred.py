@@ -21,7 +21,15 @@ class Centred(Sensing):
         self._base, self._basis = base, basis
         self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
         self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self.product_work = base.product_work
         self._is_swept = False
+
+    def restricted(self, indices: Indices) -> "Centred | None":
+        if (base := self._base.restricted(indices)) is None:
+            return None
+        part = Centred(base, self._basis)
+        part._is_swept = True
+        return part
 
     def centre(self, vectors: Array) -> Floats:
         """Return the part of each vector that the covariates do not explain."""

@@ -26,6 +26,7 @@ class Operator(Sensing):
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         declared = np.dtype(getattr(operator, "dtype", None) or float)
         self.dtype = np.dtype(complex if declared.kind == "c" else float)
+        self.product_work = 40.0 * sum(self.shape)  # That of a few fast transforms.
         self._cache: dict[int, Array] = {}
         self._has_columns = callable(getattr(operator, "columns", None))
         if self._has_columns:

@@ -30,6 +30,11 @@ class RealForm(Sensing):
         self.dtype = np.finfo(base.dtype).dtype
         self.sweep_width = max(base.sweep_width // 2, min(base.sweep_width, 3))
         self.columns_per_sweep = 2 * base.columns_per_sweep
+        self.product_work = base.product_work and 2 * base.product_work
+
+    def restricted(self, indices: Indices) -> "RealForm | None":
+        base = self._base.restricted(indices[::2] // 2)
+        return None if base is None else RealForm(base)
 
     def correlate(self, vectors: Array) -> Array:
         base, vectors = self._base, from_pairs(vectors)

@@ -48,6 +48,14 @@ class Scaled(Sensing):
         self.factors: Floats = np.empty(0)
         self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
         self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self.product_work = base.product_work
+
+    def restricted(self, indices: Indices) -> "Scaled | None":
+        if (base := self._base.restricted(indices)) is None:
+            return None
+        part = Scaled(base)
+        part.factors = self.factors[indices]
+        return part
 
     def correlate(self, vectors: Array) -> Array:
         correlations = self._base.correlate(vectors)

@@ -27,6 +27,12 @@ class Sparse(Stored):
         self.shape, self.dtype = matrix.shape, working_dtype(matrix.dtype)
         self.matrix = matrix.astype(complex if self.is_complex else float, copy=False)
         self.columns_per_sweep = int(np.clip(matrix.nnz // (4 * self.shape[0]), 16, 256))
+        self.product_work = 2.0 * (matrix.nnz + sum(self.shape))
+
+    def restricted(self, indices: Indices) -> "Sparse":
+        part = Sparse(self.matrix[:, indices])
+        part.norms = None if self.norms is None else self.norms[indices]
+        return part
 
     def sweep(self, vectors: Array, squares: Floats | None) -> Array:
         if squares is not None:

@@ -12,8 +12,8 @@ sizes and fails when they differ; "auto" keeps the vote unless EBIC clearly obje
 import numpy as np
 from scipy.special import gammaln
 
-from onebit._algorithms.lasso.trace import SIZE, UNEXPLAINED, Trace
-from onebit._arrays import Floats, Mask
+from onebit._algorithms.lasso.trace import Trace
+from onebit._arrays import Array, Floats, Mask
 from onebit._sensing.base import Sensing
 
 RULES = ("auto", "vote", "ebic")
@@ -24,20 +24,24 @@ _TIE = 1e-6  # Points with one support differ in EBIC by rounding alone.
 _HOPELESS_GAP, _HOPELESS_GROWTH, _HOPELESS_ENTRIES = 60, 1.25, 8
 
 
-def ebic(sensing: Sensing, figures: Floats) -> Floats:
+def most_parameters(m: int) -> float:
+    """Return the largest fit to score. Near interpolation, RSS vanishes whatever the data."""
+    return max(m / 2, 2)
+
+
+def ebic(sensing: Sensing, figures: Array) -> Floats:
     """Return the criterion for each point."""
     m, n = sensing.shape[0], sensing.shape[1] // sensing.entry_width
-    sizes, unexplained = figures[:, SIZE], figures[:, UNEXPLAINED]
+    sizes, unexplained = figures["size"], figures["unexplained"]
     parameters = sensing.entry_width * sizes
     subsets = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
     scores = m * np.log(np.maximum(unexplained, 1e-12)) + parameters * np.log(m) + 2 * subsets
-    # As a fit nears interpolation its RSS vanishes whatever the data.
-    return np.where(parameters > max(m / 2, 2), np.inf, scores)
+    return np.where(parameters > most_parameters(m), np.inf, scores)
 
 
-def is_settled(sensing: Sensing, figures: Floats) -> Mask:
+def is_settled(sensing: Sensing, figures: Array) -> Mask:
     """Mark the points after which no later one can plausibly win."""
-    scores, sizes = ebic(sensing, figures), figures[:, SIZE]
+    scores, sizes = ebic(sensing, figures), figures["size"]
     best = np.minimum.accumulate(scores)
     best_sizes = np.maximum.accumulate(np.where(scores == best, sizes, 0))
     # Many weak entries pay off only together, so look further while nothing has been found.
@@ -50,7 +54,7 @@ def is_settled(sensing: Sensing, figures: Floats) -> Mask:
 
 def choose(trace: Trace, rule: str) -> tuple[int, float]:
     """Return the index of the chosen point, and by how much the best beats the empty model."""
-    scores, sizes = ebic(trace.working.sensing, trace.figures), trace.figures[:, SIZE].astype(int)
+    scores, sizes = ebic(trace.sensing, trace.figures), trace.figures["size"]
     evidence = -float(scores[sizes > 0].min(initial=np.inf))
     eligible = (sizes > 0) & (sizes <= (trace.ending.max_support or sizes.max()))
     if not eligible.any():

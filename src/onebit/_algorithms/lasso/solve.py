@@ -1,10 +1,17 @@
-"""A lasso path from start to end: its first sweep, its lambdas and its way of stepping."""
+"""A lasso path from start to end: its first sweep, its lambdas and its way of stepping.
+
+A path begins on stored columns. Where `Costs` finds that it has outgrown them, conjugate
+gradients go on from the last point. Should they prove slow, the path returns to stored columns,
+and leaves them again only when they no longer fit. Conjugate gradients then go on to the end.
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from onebit._algorithms.jobs import Job, Report
+from onebit._algorithms.lasso.costs import Costs
+from onebit._algorithms.lasso.matrix_free import MatrixFreePath
 from onebit._algorithms.lasso.path import Continuation
 from onebit._algorithms.lasso.stepwise import step_along
 from onebit._algorithms.lasso.trace import Ending, Trace
@@ -25,6 +32,7 @@ class Plan:
     max_iter: int | None = None
     ending: Ending = field(default_factory=Ending)
     guess: Floats | None = None
+    is_for_selection: bool = True  # Otherwise a point's refit need not be measured.
 
 
 def default_max_support(sensing: Sensing) -> int:
@@ -48,13 +56,41 @@ def solve_path(sensing: Sensing, y: Floats, plan: Plan, report: Report | None) -
     if not sizes.any():
         trace.record_zeros(lambdas)
         return trace
-    _reserve_for_whole_path(working, plan, lambdas)
-    if plan.max_iter is None:
-        yield from Continuation(trace, correlations, lambdas, plan.guess).run()
-    else:
-        yield from step_along(trace, correlations, lambdas, plan.max_iter, plan.guess)
+    costs = Costs(trace, lambdas, sizes.max() / m)
+    _reserve_for_whole_path(working, costs, plan, lambdas)
+    yield from _follow(trace, costs, correlations, lambdas, plan)
     trace.stop_reason = trace.stop_reason or ("max_grid" if plan.lambdas is None else "lambdas")
     return trace
+
+
+def _follow(
+    trace: Trace, costs: Costs, correlations: Floats, lambdas: Floats, plan: Plan
+) -> Job[None]:
+    """Fill the trace, each part of it in the cheaper way."""
+    start = plan.guess
+    if start is None or not costs.favours_gradients(int(np.count_nonzero(start))):
+        yield from _on_stored_columns(trace, costs, correlations, lambdas, plan.max_iter, start)
+    while trace.stop_reason is None and trace.count < len(lambdas):
+        start = trace.solution(trace.count - 1) if trace.count else start
+        path = MatrixFreePath(trace, costs, correlations, plan.max_iter, plan.is_for_selection)
+        start = path.run(lambdas, start)
+        if start is not None:
+            costs.have_gradients_failed = True
+            yield from _on_stored_columns(trace, costs, correlations, lambdas, plan.max_iter, start)
+            costs.have_columns_failed = True
+
+
+def _on_stored_columns(
+    trace: Trace,
+    costs: Costs,
+    correlations: Floats,
+    lambdas: Floats,
+    max_iter: int | None,
+    start: Floats | None,
+) -> Job[None]:
+    if max_iter is None:
+        return Continuation(trace, costs, correlations, lambdas, start).run()
+    return step_along(trace, costs, correlations, lambdas, max_iter, start)
 
 
 def _grid(largest: float, plan: Plan) -> Floats:
@@ -63,8 +99,10 @@ def _grid(largest: float, plan: Plan) -> Floats:
     return largest * plan.rho ** np.arange(1.0, count + 1 if largest else 1)
 
 
-def _reserve_for_whole_path(working: WorkingSet, plan: Plan, lambdas: Floats) -> None:
+def _reserve_for_whole_path(working: WorkingSet, costs: Costs, plan: Plan, lambdas: Floats) -> None:
     """Allocate at once for a path that will reach its cap, so a hopeless one fails early."""
     most, sensing = plan.ending.max_support, working.sensing
     if most is not None and plan.ending.is_settled is None and lambdas[-1] < 0.01 * lambdas[0]:
-        working.reserve(2 * min(sensing.entry_width * most, sensing.shape[0]) + 256)
+        count = min(sensing.entry_width * most, sensing.shape[0])
+        if costs.must_store(count):
+            working.reserve(2 * count + 256)

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from onebit._algorithms.jobs import Report
 from onebit._algorithms.lasso.working_set import WorkingSet
-from onebit._arrays import Floats, Mask
-from onebit._kernels.products import inner
+from onebit._arrays import Array, Floats, Indices, Mask
+from onebit._pdas import FIGURES
 
-# The columns of a table of figures, as `Solver.describe` defines them.
-LAM, SIZE, UNEXPLAINED, KKT, ROUNDING = _FIGURES = range(5)
 # A point counts as converged within this violation of its conditions, relative to lambda.
 _TOLERANCE = 1e-6
 
@@ -21,18 +20,43 @@ class Ending:
     """When to end a path before its last lambda."""
 
     max_support: int | None = None
-    # Given a table of figures, marks the points at which the selection is settled.
-    is_settled: Callable[[Floats], Mask] | None = None
+    # Given the figures of the points, marks those at which the selection is settled.
+    is_settled: Callable[[Array], Mask] | None = None
+
+
+class Segment(NamedTuple):
+    """Consecutive points, each a row over the same columns of Psi, which make whole entries."""
+
+    columns: Indices
+    solutions: Floats
 
 
 class Trace:
-    """The points of one path: `count` accepted ones, then some that are pending."""
+    """The points of one path: `count` accepted ones, then some that are pending.
+
+    Attributes
+    ----------
+    figures
+        A record of `FIGURES` for each point.
+    segments, proposed
+        The solutions of the accepted points, and of the pending ones.
+    column_sizes
+        The root mean squares of the columns, once conjugate gradients have needed them.
+    has_stalled
+        Whether conjugate gradients gave up on a point that nothing else could solve.
+    are_fits_known
+        False if they gave up on a refit, so that selection cannot be trusted.
+    """
 
     def __init__(self, working: WorkingSet, ending: Ending, report: Report | None) -> None:
-        self.working, self.ending, self._report = working, ending, report
+        self.working, self.sensing = working, working.sensing
+        self.ending, self._report = ending, report
         self.count = 0
-        self._store = np.zeros((0, 0))
-        self.figures = np.empty((0, len(_FIGURES)))
+        self.figures = self._records = np.empty(0, FIGURES)
+        self.segments: list[Segment] = []
+        self.proposed = Segment(working.indices, np.empty((0, 0)))
+        self.column_sizes: Floats | None = None
+        self.has_stalled, self.are_fits_known = False, True
         self.pending_end: str | None = None  # Why the path ends if every point is accepted.
         self.stop_reason: str | None = None
 
@@ -44,24 +68,40 @@ class Trace:
     @property
     def converged(self) -> bool:
         """Whether the optimality conditions are known to hold at every point."""
-        return bool((self.figures[:, KKT] + self.figures[:, ROUNDING] <= _TOLERANCE).all())
+        worst = (self.figures["kkt"] + self.figures["rounding"]).max(initial=0)
+        return bool(worst <= _TOLERANCE) and self.are_fits_known
 
-    @property
-    def solutions(self) -> Floats:
-        """The solution at each point, as a row over the working set."""
-        self._make_room(len(self.figures))
-        return self._store[: len(self.figures), : self.working.size]
+    def solution(self, index: int) -> Floats:
+        """Return an accepted point's solution, over all n columns."""
+        x = np.zeros(self.sensing.shape[1])
+        for columns, solutions in self.segments:
+            if index < len(solutions):
+                x[columns] = solutions[index]
+                break
+            index -= len(solutions)
+        return x
 
-    def propose(self, solutions: Floats, figures: Floats) -> None:
-        """Add pending points, as far as the path would go. Only the last may pass the cap."""
-        working, known, most = self.working, len(self.figures), self.ending.max_support
-        if working.sensing.entry_width > 1:  # The refit takes both parts of each entry.
-            for row, solution in zip(figures, solutions, strict=True):
-                positions, values = working.refit(np.flatnonzero(solution))
-                row[UNEXPLAINED] = 1 - inner(working.b[positions], values) / working.y_square
-        self.figures = np.concatenate([self.figures, figures])
-        self.solutions[known:] = solutions
-        if most is not None and figures[-1, SIZE] > most:
+    def on_working_set(self, index: int) -> tuple[WorkingSet, Floats]:
+        """Return the working set, grown to hold an accepted point, and that point as its row."""
+        x = self.solution(index)
+        self.working.include(np.flatnonzero(x))
+        return self.working, x[self.working.indices]
+
+    def propose(self, columns: Indices, solutions: Floats, figures: Array) -> None:
+        """Add pending points, as far as the path would go. Only the last may pass the cap.
+
+        The `columns` must begin with those of any points that are pending already.
+        """
+        known, most = len(self.figures), self.ending.max_support
+        if self.pending:
+            earlier, later = self.proposed.solutions, solutions
+            solutions = np.zeros((len(earlier) + len(later), len(columns)))
+            solutions[: len(earlier), : earlier.shape[1]] = earlier
+            solutions[len(earlier) :] = later
+        self.proposed = Segment(columns, solutions)
+        self._resize(known + len(figures))
+        self.figures[known:] = figures
+        if most is not None and figures["size"][-1] > most:
             self.pending_end = "max_support"
         if self.ending.is_settled is not None:
             settled = self.ending.is_settled(self.figures)[known:]
@@ -78,26 +118,31 @@ class Trace:
         """Make the first `count` pending points final, and set `stop_reason` if the path ends."""
         if self._report is not None:
             for t in range(self.count, self.count + count):
-                if self._report("path", float(self.figures[t, LAM]), int(self.figures[t, SIZE])):
+                if self._report(
+                    "path", float(self.figures[t]["lam"]), int(self.figures[t]["size"])
+                ):
                     self._keep(t + 1)
                     count, self.pending_end = t + 1 - self.count, "callback"
                     break
-        self.count += count
+        if count:
+            columns, solutions = self.proposed
+            self.segments.append(Segment(columns, solutions[:count]))
+            self.proposed, self.count = Segment(columns, solutions[count:]), self.count + count
         if not self.pending:
             self.stop_reason = self.pending_end
 
     def record_zeros(self, lambdas: Floats) -> None:
         """Record the whole path of a y that is orthogonal to every column."""
-        self.figures = np.zeros((len(lambdas), len(_FIGURES)))
-        self.figures[:, LAM], self.figures[:, UNEXPLAINED] = lambdas, 1
+        self.figures = np.zeros(len(lambdas), FIGURES)
+        self.figures["lam"], self.figures["unexplained"] = lambdas, 1
         self.count, self.stop_reason = len(lambdas), "no_signal"
 
     def _keep(self, count: int) -> None:
-        self.figures = self.figures[:count]
+        self._resize(count)
+        self.proposed = Segment(self.proposed.columns, self.proposed.solutions[: self.pending])
 
-    def _make_room(self, points: int) -> None:
-        old = self._store
-        if points > len(old) or self.working.size > old.shape[1]:
-            rows = len(old) if points <= len(old) else 2 * points
-            self._store = np.zeros((rows, len(self.working.gram)))
-            self._store[: len(old), : old.shape[1]] = old
+    def _resize(self, count: int) -> None:
+        if count > len(self._records):
+            self._records = np.empty(2 * count + 128, FIGURES)
+            self._records[: len(self.figures)] = self.figures
+        self.figures = self._records[:count]

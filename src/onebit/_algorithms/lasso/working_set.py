@@ -16,8 +16,8 @@ _AMPLE_BYTES = 16 << 20  # Spare room that is cheaper than copying the columns l
 class WorkingSet:
     """Columns W of Psi, with ``gram = Psi_W' Psi_W / m`` and ``b = Psi_W' y / m``.
 
-    The first `size` rows of `columns` are W, and keep their positions for good. After them comes
-    the bench: columns that have been fetched, but have not earned a row of the Gram matrix.
+    The first `size` rows of `columns` are W, and keep their positions for good. After them come
+    the candidates: columns that have been fetched, but have no row of the Gram matrix yet.
     `fetched` says which column of Psi each row is. `columns` and `gram` have spare capacity.
     """
 
@@ -35,7 +35,7 @@ class WorkingSet:
         return self.fetched[: self.size]
 
     @property
-    def bench(self) -> Array:
+    def candidates(self) -> Array:
         """The fetched columns outside W, as rows."""
         return self.columns[self.size : len(self.fetched)]
 
@@ -50,17 +50,18 @@ class WorkingSet:
             self.columns = columns
 
     def fetch(self, newcomers: Indices) -> None:
-        """Put the entries of `newcomers` on the bench. None may have been fetched before."""
+        """Make candidates of the entries of `newcomers`. None may have been fetched before."""
         newcomers = whole_entries(newcomers, self.sensing.entry_width)
         start, stop = len(self.fetched), len(self.fetched) + len(newcomers)
         if stop > len(self.columns):
             self.reserve(stop + max(stop // 2, min(4 * stop, _AMPLE_BYTES // self.y.nbytes)))
-        self.sensing.fetch(newcomers, self.columns[start:stop])
+        if stop > start:
+            self.sensing.fetch(newcomers, self.columns[start:stop])
         self.fetched = np.concatenate([self.fetched, newcomers])
         self.is_fetched[newcomers] = True
 
     def promote(self, places: Indices) -> None:
-        """Move the entries at these places on the bench into W."""
+        """Move the entries at these places among the candidates into W."""
         chosen = self.size + whole_entries(places, self.sensing.entry_width)
         start, stop = self.size, self.size + len(chosen)
         if chosen[-1] >= stop:  # Swap those at the back with those in front that stay behind.
@@ -84,9 +85,13 @@ class WorkingSet:
         self.size = stop
 
     def admit(self, newcomers: Indices) -> None:
-        """Fetch the entries of `newcomers`, and move the whole bench into W."""
+        """Fetch the entries of `newcomers`, and move every candidate into W."""
         self.fetch(newcomers)
         self._extend_gram(len(self.fetched))
+
+    def include(self, columns: Indices) -> None:
+        """Make sure that `columns` are in W, wherever they are now."""
+        self.admit(columns[self.is_fetched[columns] == 0])
 
     def residuals(self, solutions: Floats) -> Floats:
         """Return ``y - Psi_W x`` for each row x."""
@@ -101,3 +106,10 @@ class WorkingSet:
         factor = factorize(self.gram, positions, thread_count(), 1e-13)
         members = factor.members
         return members, factor.solve(self.b[members])
+
+    def complete_fits(self, solutions: Floats, figures: Array) -> None:
+        """Correct what the refits leave unexplained, since they take both parts of an entry."""
+        if self.sensing.entry_width > 1:
+            for t, solution in enumerate(solutions):
+                positions, values = self.refit(np.flatnonzero(solution))
+                figures["unexplained"][t] = 1 - inner(self.b[positions], values) / self.y_square

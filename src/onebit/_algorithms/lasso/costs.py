@@ -1,0 +1,153 @@
+"""Choosing between stored columns and conjugate gradients, by the work of the next point.
+
+With k columns stored, a new one costs its fetch and a row of the Gram matrix, and a point costs
+a few passes over all of them. That grows with k, but not with the condition number. Conjugate
+gradients cost two products an iteration, which grows with the condition number but hardly with
+k. The stored Gram matrix tells how many iterations to expect, by a trial run on it.
+
+A forecast can be wrong, as when the support nears m. So conjugate gradients may exceed the
+ordinary cost of their points only by what storing the whole support would cost. After that the
+columns are stored, if they fit, which bounds the loss by about a factor of two.
+
+Work is counted in multiply-adds and never timed, so that the answer does not depend on the load.
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from onebit._algorithms.lasso.conjugate import conjugate_gradients
+from onebit._algorithms.lasso.gradients import Gradients
+from onebit._algorithms.lasso.trace import Trace
+from onebit._arrays import Floats
+from onebit._kernels.memory import require_memory
+from onebit._kernels.products import dots, inner
+
+MOST_PRODUCTS = 50_000  # For one point, when there is nothing else to turn to.
+_PRODUCTS_AFTER_STALL = 500  # The points after one that failed are unlikely to be easier.
+_ORDINARY_PRODUCTS = 100  # For one point, on well-conditioned columns.
+_PRODUCTS_PER_ITERATION = 3  # Two, and half as many again as the active set settles.
+_STARTING_SWEEPS = 8  # For the survey of the columns, and the first d.
+_USUAL_ITERATIONS, _MOST_TRIAL_ITERATIONS = 12, 200
+_INTERPRETER = 5e4  # The work that could be done in the overhead of a product.
+_PASSES = 3  # Over the stored columns, for each point.
+_GRAM_SPEED = 8  # Of blocked products, over those that stream from memory.
+_SHARE_THAT_ENTERS = 1 / 8  # Of the violators of a distant point. It errs on the low side.
+# A working set is always kept while it has few columns or few numbers in them...
+_FEW_COLUMNS, _FEW_NUMBERS = 16, 1 << 17
+# ...and conjugate gradients are tried before it holds more than both of these.
+_AMPLE_NUMBERS, _AMPLE_VECTORS = 1 << 24, 16
+
+
+class Costs:
+    """The accounts of one path, whose `lambdas` start below the `largest` useful one."""
+
+    def __init__(self, trace: Trace, lambdas: Floats, largest: float) -> None:
+        self._trace, self._working, self._sensing = trace, trace.working, trace.sensing
+        self._lambdas, self._largest = lambdas, largest
+        self._m, self._n = self._sensing.shape
+        self._sweep = self._sensing.product_work or 0.0
+        self._counted_points = self._counted_columns = 0
+        self._trial_size, self._trial_iterations = 0, _USUAL_ITERATIONS
+        self._excess_products = 0.0
+        self.have_gradients_failed = self.have_columns_failed = False
+
+    @property
+    def can_restrict(self) -> bool:
+        """Whether a product with some of the columns is cheaper, as it is if they are stored."""
+        return self._sensing.sweep_width > 1
+
+    def must_store(self, count: int) -> bool:
+        """Tell whether this many columns would be stored, whatever the path is like."""
+        return not self._sweep or count <= max(_FEW_COLUMNS, _FEW_NUMBERS // self._m)
+
+    def can_store(self, count: int) -> bool:
+        """Tell whether this many columns fit, with their Gram matrix and room to grow."""
+        try:
+            require_memory(3 * 8.0 * count * (self._m + 2 * count))
+        except MemoryError:
+            return False
+        return not self.have_columns_failed
+
+    def favours_gradients(self, newcomers: int, violators: int = 0) -> bool:
+        """Tell whether to leave the working set rather than fetch `newcomers` more columns."""
+        trace, held = self._trace, len(self._working.fetched)
+        if trace.count > self._counted_points:
+            self._counted_points, self._counted_columns = trace.count, held
+        count = held + newcomers
+        if self.must_store(count):
+            return False
+        if not self.can_store(count):
+            return True
+        if self.have_gradients_failed:
+            return False
+        if count * self._m > max(_AMPLE_NUMBERS, _AMPLE_VECTORS * self._n):
+            return True
+        # What a point has cost so far is the best guide to what it will yet cost.
+        growth = max(count - self._counted_columns, _SHARE_THAT_ENTERS * violators)
+        stored = self._stored_point(count, growth / max(trace.pending, 1))
+        if stored < self._gradient_point(count, iterations=1):  # No trial could change that.
+            return False
+        return stored > self._gradient_point(count, self._expected_iterations())
+
+    def allows(self, products: int, size: int) -> bool:
+        """Tell whether conjugate gradients may spend more products on a point of this size."""
+        size = min(size, self._m)
+        excess = products - self._ordinary(size)
+        if excess < 0:
+            return True
+        if not self.can_store(size):
+            return excess < (_PRODUCTS_AFTER_STALL if self._trace.has_stalled else MOST_PRODUCTS)
+        storing = size * self._column(size // 2) / self._product(size)
+        return self._excess_products + excess < storing
+
+    def charge(self, products: int, size: int) -> None:
+        """Record what conjugate gradients spent on a point."""
+        self._excess_products += max(products - self._ordinary(size), 0)
+
+    def _column(self, held: int) -> float:
+        return self._sweep / self._sensing.columns_per_sweep + self._m * held / _GRAM_SPEED
+
+    def _product(self, size: int) -> float:
+        if not self.can_restrict:
+            return self._sweep + _INTERPRETER
+        # Screening keeps about twice the support.
+        return self._sweep * min(2 * size / self._n, 1) + 2 * self._m + _INTERPRETER
+
+    def _stored_point(self, held: int, growth: float) -> float:
+        sweeps = 2 / self._sensing.sweep_width  # With the certificate's own work.
+        return growth * self._column(held) + _PASSES * self._m * held + sweeps * self._sweep
+
+    def _gradient_point(self, size: int, iterations: int) -> float:
+        products = 2 + iterations * (_PRODUCTS_PER_ITERATION + self._strides())
+        # The points that are left share the cost of starting.
+        sweeps = 2 * self.can_restrict + _STARTING_SWEEPS / (len(self._lambdas) - self._trace.count)
+        return products * self._product(size) + sweeps * self._sweep
+
+    def _ordinary(self, size: int) -> float:
+        stored = self._stored_point(size, 0) / self._product(size)
+        return max(_ORDINARY_PRODUCTS * (1 + self._strides() / 4), stored)
+
+    def _strides(self) -> int:
+        """Count the intermediate lambdas on the way to the next point."""
+        count = self._trace.count
+        level = min(self._lambdas[count - 1], self._largest) if count else self._largest
+        fall = np.log(self._lambdas[count]) - np.log(level)
+        return max(int(fall / np.log(Gradients.longest_stride)), 0)
+
+    def _expected_iterations(self) -> int:
+        """Run conjugate gradients on the stored Gram matrix, if it has grown since last time."""
+        size = self._working.size
+        if size >= max(1.25 * self._trial_size, _FEW_COLUMNS / 2):
+            gram = self._working.gram[:size, :size]
+            diagonal = gram.diagonal()
+            preconditioner = np.divide(1, diagonal, out=np.zeros(size), where=diagonal > 0)
+            residual = self._working.b
+            goal = Gradients.tolerance**2 * inner(residual, preconditioner * residual)
+            steps = conjugate_gradients(lambda x: dots(x[None], gram)[0], residual, preconditioner)
+            self._trial_size, self._trial_iterations = size, _MOST_TRIAL_ITERATIONS
+            for count, step in enumerate(islice(steps, _MOST_TRIAL_ITERATIONS), 1):
+                if step.remaining <= goal:
+                    self._trial_iterations = count
+                    break
+        return self._trial_iterations

@@ -1,0 +1,6 @@
+from onebit._arrays import Floats
+from onebit._kernels.system import System
+
+class Factored(System):
+    def __init__(self, m: int, y_size: float) -> None: ...
+    def attach(self, gram: Floats, b: Floats, threads: int) -> None: ...
