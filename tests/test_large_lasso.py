@@ -162,12 +162,21 @@ def test_any_warm_start_reaches_the_optimum(kind, size, max_iter):
 
 @pytest.mark.usefixtures("no_room")
 @pytest.mark.parametrize("kind", [Products, scipy.sparse.csc_array])
-@pytest.mark.parametrize("defect", sorted(set(DEFECTS) - {"nearly duplicated", "random walk"}))
+@pytest.mark.parametrize("defect", sorted(DEFECTS))
 def test_degenerate_columns_with_supports_up_to_m(kind, defect):
     Psi, y, _ = drawn(40, 100, 3)
     Psi = DEFECTS[defect](np.random.default_rng(1), Psi)
     path = onebit.lasso_path(kind(Psi), y, rho=0.3, max_grid=5, max_support=1000)
     assert worst_kkt(Psi, y, path) < 1e-8
+
+
+@pytest.mark.usefixtures("no_room")
+def test_large_common_mean_does_not_stall_the_descent():
+    Psi, y, _ = drawn(400, 1200, 60)
+    operator = Products(Psi + 10)
+    result = onebit.pdas(operator, y, 0.02)
+    assert kkt_violations(operator.matrix, y, 0.02, result.coef) < 1e-9
+    assert operator.count < 1500
 
 
 @pytest.mark.parametrize("defect", sorted(DEFECTS))

@@ -10,21 +10,24 @@ the step ends. On the final face it is zero, and the iterations run to the toler
 The same rule stops them on a face that is singular and has no minimum. The objective is
 bounded below, so a direction along which the quadratic falls for ever must break a sign.
 
-Where PDAS fails, `descend` takes the same steps but projects them on the orthant of s, and
-halves them until the objective falls (Bertsekas 1982; More and Toraldo 1991). A short enough
-step clips only entries that are at zero and point uphill, so one always succeeds.
+PDAS fails when too many columns enter at once. Then `descend` admits a quota of the worst
+violators, minimises on that face, and drops entries of the wrong sign until none is left. If
+the objective has fallen, the quota doubles. If not, it shrinks, and the first move is instead
+projected on the orthant of s and halved until the objective falls. A short enough move clips
+only entries that are at zero and point uphill, so one always succeeds.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from onebit._algorithms.lasso.conjugate import Gram, Step, conjugate_gradients
+from onebit._algorithms.entries import strongest
+from onebit._algorithms.lasso.conjugate import Gram, conjugate_gradients
 from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
 
 _EPSILON = float(np.finfo(float).eps)
-_FORCING = 1.0  # A step ends when the residual is this share of the error in the face.
+_PIVOT_FORCING = 0.1  # A pivot of `descend` reduces the residual to this share.
 _SUFFICIENT = 1e-4  # Armijo's share of the decrease that the slope promises.
 # Updating d accumulates an error in proportion to the distance that x has travelled.
 _LONGEST_TRAVEL = 16
@@ -79,55 +82,80 @@ class Gradients:
             return
         start, slack = self.x.copy(), self._slack(lam, tolerance)
         self._zero(sign == 0)
-        for step in self._steps_on_face(lam, tolerance, sign):
-            self._move(step.move, step.image)
+        self._minimise(
+            lam, tolerance, sign, lambda: 0 if self._solves_faces else self._face_error(lam, sign)
+        )
         if self._solves_faces and not self._is_solved(lam, 2 * slack, sign):
             self.x[:], self.has_given_up = start, True  # On a singular face x has run off.
             self.restart()
         self._limit_drift()
 
     def descend(self, lam: float, tolerance: float) -> None:
-        """Reach the optimum by projected Newton steps, which each lower the objective."""
+        """Reach the optimum by pivots on blocks of columns, which each lower the objective."""
+        quota = max(int(np.count_nonzero(self.x)) // 4, 1)
         while not self._is_exhausted():
             sign, slack = np.sign(self.x), self._slack(lam, tolerance)
-            violators = (sign == 0) & (np.abs(self.d) > lam + slack)
-            if not violators.any() and self._is_solved(lam, slack, sign):
+            excess = np.abs(self.d) - lam
+            violators = np.flatnonzero((sign == 0) & (excess > slack))
+            if not violators.size and self._is_solved(lam, slack, sign):
                 return
-            sign[violators] = np.sign(self.d[violators])
-            x, d = self.x.copy(), self.d.copy()
-            move, image = np.zeros_like(x), np.zeros_like(x)
-            for step in self._steps_on_face(lam, tolerance, sign):
-                self._move(step.move, step.image)
-                move += step.move
-                image += step.image
-            self.x[:], self.d[:] = x, d
-            self._search(lam, sign, move, image)
+            slopes = excess[violators] * np.sqrt(self._preconditioner[violators])
+            entering = violators[strongest(slopes, quota)]
+            sign[entering] = np.sign(self.d[entering])
+            has_succeeded = self._pivot(lam, tolerance, sign)
+            quota = min(2 * quota, len(sign)) if has_succeeded else max(len(entering) // 4, 1)
             self._limit_drift()
 
     def drop_negligible(self, lam: float) -> None:
         """Zero the entries too small to matter to their own optimality condition."""
         self._zero(np.abs(self.x) * self.norms**2 <= self._slack(lam, self.tolerance))
 
-    def _steps_on_face(self, lam: float, tolerance: float, sign: Floats) -> Iterator[Step]:
-        """Yield the steps of conjugate gradients that pay. The caller must take each."""
+    def _pivot(self, lam: float, tolerance: float, sign: Floats) -> bool:
+        """Lower the objective within the orthant of `sign`. Return if the whole pivot did it."""
+        x, d, face = self.x.copy(), self.d.copy(), sign.copy()
+        residual = (d - lam * sign) * (sign != 0)
+        goal = _PIVOT_FORCING**2 * inner(residual, self._preconditioner * residual)
+
+        def enough() -> float:
+            return max(goal, self._crossed(face))
+
+        move, image = self._minimise(lam, tolerance, face, enough)
+        while (is_crossed := face * self.x < 0).any():
+            self._zero(is_crossed)
+            face[is_crossed] = 0
+            self._minimise(lam, tolerance, face, enough)
+        if inner(self.x - x, (d + self.d) / 2 - lam * sign) > _SUFFICIENT * goal:
+            return True
+        self.x[:], self.d[:] = x, d
+        self._search(lam, sign, move, image)
+        return False
+
+    def _minimise(
+        self, lam: float, tolerance: float, sign: Floats, enough: Callable[[], float]
+    ) -> tuple[Floats, Floats]:
+        """Iterate on a face until r' M r is below `enough()`. Return the move, and G times it."""
         slack = self._slack(lam, tolerance)
-        if self._is_solved(lam, slack, sign):
-            return
+        move, image = np.zeros_like(self.x), np.zeros_like(self.x)
+        if self._is_solved(lam, slack, sign) or self._is_exhausted():
+            return move, image
         preconditioner = self._preconditioner * (sign != 0)
         for step in conjugate_gradients(self._gram.times, self.d - lam * sign, preconditioner):
-            yield step
-            if self._is_solved(lam, slack / 2, sign) or self._is_exhausted():
-                return
-            if not self._solves_faces and step.remaining < _FORCING**2 * self._face_error(
-                lam, sign
-            ):
-                return
+            self._move(step.move, step.image)
+            move += step.move
+            image += step.image
+            is_done = step.remaining < enough() or self._is_solved(lam, slack / 2, sign)
+            if is_done or self._is_exhausted():
+                break
+        return move, image
 
     def _face_error(self, lam: float, sign: Floats) -> float:
         """Return the squared size of what speaks against these signs, in the units of r' M r."""
         excess = np.maximum(np.abs(self.d) - lam, 0) * (sign == 0)
-        crossed = np.minimum(sign * self.x, 0) * self.norms
-        return inner(excess, excess * self._preconditioner) + inner(crossed, crossed)
+        return inner(excess, excess * self._preconditioner) + self._crossed(sign)
+
+    def _crossed(self, sign: Floats) -> float:
+        wrong = np.minimum(sign * self.x, 0) * self.norms
+        return inner(wrong, wrong)
 
     def _search(self, lam: float, sign: Floats, move: Floats, image: Floats) -> None:
         """Take the longest of move, move / 2, ... that, projected, lowers the objective enough."""

@@ -38,7 +38,7 @@ class MatrixFreePath:
     ) -> None:
         self._trace, self._costs, self._sensing = trace, costs, trace.sensing
         self._y, self._b = trace.working.y, correlations / self._sensing.shape[0]
-        # Past the Newton steps an iteration solves its working set exactly, so a limit is moot.
+        # Past the Newton steps each iteration is an exact solution, so a higher limit is moot.
         self._steps = max_iter if max_iter is not None and max_iter <= NEWTON_STEPS else None
         self._screens = costs.can_restrict and self._steps is None
         self._is_for_selection = is_for_selection
