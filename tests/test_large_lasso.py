@@ -8,6 +8,8 @@ import pytest
 import scipy.sparse
 from checks import kkt_violations, worst_kkt
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.fft import dct, idct
+from scipy.sparse.linalg import LinearOperator
 from test_degenerate import DEFECTS
 from test_matrices import Helpful, Products
 
@@ -74,12 +76,31 @@ def test_thousands_of_nonzeros_take_few_products(size, name, wavelet):
 
 def test_photograph_is_decoded_in_less_than_its_columns():
     pytest.importorskip("pywt")
-    Psi, y, x = problems.photograph(128, 4, 0)
+    Psi, y, x = problems.photograph(256, 4, 0)
     result, peak = traced(lambda: onebit.pdasc(Psi, y))
     assert Psi.products < result.path.support_sizes[-1]
-    assert peak < y.nbytes * result.path.support_sizes[-1] / 2
+    assert peak < 600e6 < y.nbytes * result.path.support_sizes[-1] / 2
     assert violation(Psi, y, result.lam, result.coef) < 1e-9
-    assert np.linalg.norm(result.x - x) < 0.3
+    assert np.linalg.norm(result.x - x) < 0.23
+
+
+def test_burst_of_entries_before_a_plateau_stays_on_stored_columns():
+    rng, m, n, s = np.random.default_rng(0), 20_000, 1 << 15, 40
+    rows, calls = rng.choice(n, m, replace=False), []
+
+    def forward(x):
+        calls.append("forward")
+        return np.sqrt(n) * dct(x, norm="ortho")[rows]
+
+    def adjoint(r):
+        calls.append("adjoint")
+        return np.sqrt(n) * idct(np.bincount(rows, r, n), norm="ortho")
+
+    x = sparse_signal(rng, n, s)
+    result = onebit.pdasc(LinearOperator((m, n), forward, adjoint, dtype=float), signs(forward(x)))
+    assert_array_equal(result.support, np.flatnonzero(x))
+    # One product for each column, and at most one for each point.
+    assert len(calls) < result.path.support_sizes[-1] + len(result.path.lambdas)
 
 
 def test_sparse_matrix_with_thousands_of_nonzeros():
@@ -89,7 +110,7 @@ def test_sparse_matrix_with_thousands_of_nonzeros():
     y = signs(Psi @ rng.standard_normal(n))
     path, peak = traced(lambda: onebit.lasso_path(Psi, y))
     assert path.support_sizes[-1] > m / np.log(n)
-    assert peak < y.nbytes * path.support_sizes[-1] / 4
+    assert peak < 128e6 < y.nbytes * path.support_sizes[-1] / 2  # The documented limit on columns.
     for lam, x in zip(path.lambdas, path.coefs.toarray(), strict=True):
         assert violation(Psi, y, lam, x) < 1e-9
 

@@ -5,6 +5,9 @@ a few passes over all of them. That grows with k, but not with the condition num
 gradients cost two products an iteration, which grows with the condition number but hardly with
 k. The stored Gram matrix tells how many iterations to expect, by a trial run on it.
 
+Entries often arrive in a burst, after which points on stored columns are nearly free. So a path
+leaves them only once they have lost as much work as such a plateau would cost without them.
+
 A forecast can be wrong, as when the support nears m. So conjugate gradients may exceed the
 ordinary cost of their points only by what storing the whole support would cost. After that the
 columns are stored, if they fit, which bounds the loss by about a factor of two.
@@ -32,11 +35,12 @@ _USUAL_ITERATIONS, _MOST_TRIAL_ITERATIONS = 12, 200
 _INTERPRETER = 5e4  # The work that could be done in the overhead of a product.
 _PASSES = 3  # Over the stored columns, for each point.
 _GRAM_SPEED = 8  # Of blocked products, over those that stream from memory.
+_PLATEAU = 12  # Points with one support that may follow a burst of entries.
 _SHARE_THAT_ENTERS = 1 / 8  # Of the violators of a distant point. It errs on the low side.
 # A working set is always kept while it has few columns or few numbers in them...
 _FEW_COLUMNS, _FEW_NUMBERS = 16, 1 << 17
-# ...and conjugate gradients are tried before it holds more than both of these.
-_AMPLE_NUMBERS, _AMPLE_VECTORS = 1 << 24, 16
+# ...and conjugate gradients are tried before it holds more than all of these.
+_AMPLE_COLUMNS, _AMPLE_NUMBERS, _AMPLE_VECTORS = 64, 1 << 24, 16
 
 
 class Costs:
@@ -49,6 +53,7 @@ class Costs:
         self._sweep = self._sensing.product_work or 0.0
         self._counted_points = self._counted_columns = 0
         self._trial_size, self._trial_iterations = 0, _USUAL_ITERATIONS
+        self._past_loss = self._present_loss = 0.0  # Of work, by staying on stored columns.
         self._excess_products = 0.0
         self.have_gradients_failed = self.have_columns_failed = False
 
@@ -70,10 +75,14 @@ class Costs:
         return not self.have_columns_failed
 
     def favours_gradients(self, newcomers: int, violators: int = 0) -> bool:
-        """Tell whether to leave the working set rather than fetch `newcomers` more columns."""
+        """Tell whether to leave the working set rather than fetch `newcomers` more columns.
+
+        `violators` counts the columns that violate the present point, if that is known.
+        """
         trace, held = self._trace, len(self._working.fetched)
         if trace.count > self._counted_points:
             self._counted_points, self._counted_columns = trace.count, held
+            self._past_loss, self._present_loss = max(self._past_loss + self._present_loss, 0), 0.0
         count = held + newcomers
         if self.must_store(count):
             return False
@@ -81,14 +90,21 @@ class Costs:
             return True
         if self.have_gradients_failed:
             return False
-        if count * self._m > max(_AMPLE_NUMBERS, _AMPLE_VECTORS * self._n):
+        if count > max(_AMPLE_COLUMNS, max(_AMPLE_NUMBERS, _AMPLE_VECTORS * self._n) / self._m):
             return True
         # What a point has cost so far is the best guide to what it will yet cost.
         growth = max(count - self._counted_columns, _SHARE_THAT_ENTERS * violators)
-        stored = self._stored_point(count, growth / max(trace.pending, 1))
-        if stored < self._gradient_point(count, iterations=1):  # No trial could change that.
-            return False
-        return stored > self._gradient_point(count, self._expected_iterations())
+        later = len(self._lambdas) - trace.count - 1
+        if violators and not later:  # The end is in sight.
+            growth = min(growth, violators)
+        points = max(trace.pending, 1)
+        stored = self._stored_point(count, growth / points)
+        gradients = self._gradient_point(count, iterations=1)
+        if stored > gradients:  # Otherwise no trial could change the answer.
+            gradients = self._gradient_point(count, self._expected_iterations())
+        self._present_loss = points * (stored - gradients)
+        at_risk = min(later, _PLATEAU) * gradients
+        return stored > gradients and self._past_loss + self._present_loss > at_risk
 
     def allows(self, products: int, size: int) -> bool:
         """Tell whether conjugate gradients may spend more products on a point of this size."""
