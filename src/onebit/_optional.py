@@ -1,7 +1,13 @@
 """Importing the packages that only some features need."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Test for a class of an optional package without importing it: whoever has one has done so."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def require(module: str, extra: str) -> ModuleType:

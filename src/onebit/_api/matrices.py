@@ -1,19 +1,23 @@
 """From whatever was passed as Psi to a sensing matrix."""
 
 import math
-import sys
+from collections.abc import Callable
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from onebit._api.vectors import numeric_array
+from onebit._optional import is_instance
 from onebit._sensing.base import Sensing, Stored
-from onebit._sensing.chunked import Chunked
+from onebit._sensing.chunked import Chunked, wrong_chunks
 from onebit._sensing.dense import Dense, is_usable_in_place
 from onebit._sensing.operator import Operator
+from onebit._sensing.real_linear import RealLinear, as_operator
+from onebit._sensing.sliced import Sliced
 from onebit._sensing.sparse import Sparse
-from onebit._sensing.streamed import Streamed, is_memory_mapped
+from onebit._sensing.streamed import BLOCK_ENTRIES, Streamed, is_memory_mapped
 
 # An array, a sparse matrix, an operator, a Dask array or a `Prepared`: they share no type.
 Matrix: TypeAlias = Any
@@ -30,14 +34,17 @@ class Prepared:
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
-        return self._sensing.shape
+        return given_shape(self._sensing)
 
     def __repr__(self) -> str:
         return f"Prepared({type(self._sensing).__name__.lower()}, shape={self.shape})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Storing only the matrix keeps pickles independent of the internals.
-        return prepare, (self._sensing.matrix,)
+        matrix = self._sensing.matrix
+        # An open HDF5 file cannot be pickled, so its values go in its place.
+        is_open_file = is_instance(matrix, "h5py", "Dataset") or hasattr(matrix, "chunking")
+        return prepare, (matrix[:] if is_open_file else matrix,)
 
 
 def _check_shape(shape: tuple[Any, ...]) -> None:
@@ -51,31 +58,65 @@ def _check_shape(shape: tuple[Any, ...]) -> None:
         raise ValueError(f"Psi is empty (shape {shape}); it needs at least one row and one column")
 
 
-def _is_dask_array(Psi: Matrix) -> bool:
-    module = sys.modules.get("dask.array")  # Whoever has one has imported it.
-    return module is not None and isinstance(Psi, module.Array)
+def _unwrapped(Psi: Matrix) -> Matrix:
+    """Return the array inside an xarray, unless taking it out would load it from its file."""
+    if is_instance(Psi, "xarray", "DataArray"):
+        Psi = Psi.variable
+    if is_instance(Psi, "xarray", "Variable") and (Psi.chunks or Psi._in_memory):
+        return Psi.data
+    return Psi
+
+
+def _is_in_a_store(Psi: Matrix) -> bool:
+    """Tell whether Psi is read by slicing, as h5py's, zarr's and netCDF's arrays are."""
+    return isinstance(getattr(Psi, "dtype", None), np.dtype) and (
+        hasattr(Psi, "chunks") or hasattr(Psi, "chunking")
+    )
+
+
+def _sliced(Psi: Matrix) -> Sliced:
+    chunks = Psi.chunking() if hasattr(Psi, "chunking") else Psi.chunks
+    if is_instance(Psi, "xarray", "Variable"):
+        chunks = [Psi.encoding.get("preferred_chunks", {}).get(name) for name in Psi.dims]
+    is_regular = isinstance(chunks, tuple | list) and all(isinstance(c, Integral) for c in chunks)
+    return Sliced(Psi, (int(chunks[0]), int(chunks[1])) if is_regular else None)
 
 
 def as_sensing(Psi: Matrix) -> Stored | Operator:
     """Wrap `Psi`. Its entries are checked later, by its first sweep."""
     if isinstance(Psi, Prepared):
         return Psi._sensing
-    kind: type[Sparse | Operator | Chunked | Streamed | Dense]
+    Psi = _unwrapped(Psi)
+    if is_instance(Psi, "h5py", "Dataset") and not Psi:
+        raise ValueError("Psi is a dataset whose file is closed; keep it open during the call")
+    kind: Callable[[Matrix], Stored | Operator]
     if scipy.sparse.issparse(Psi):
         kind = Sparse
     elif hasattr(Psi, "matvec") and hasattr(Psi, "shape"):
-        kind = Operator
-    elif _is_dask_array(Psi):
+        kind = as_operator
+    elif is_instance(Psi, "dask.array", "Array"):
         numeric_array("Psi", np.empty(0, Psi.dtype))
         if type(Psi._meta) not in (np.ndarray, np.memmap):
-            found = type(Psi._meta).__name__
-            raise TypeError(f"Psi has chunks of type {found}; convert them to NumPy arrays")
+            raise wrong_chunks(Psi._meta)
         kind = Chunked
+    elif _is_in_a_store(Psi) and math.prod(Psi.shape) > BLOCK_ENTRIES:
+        numeric_array("Psi", np.empty(0, Psi.dtype))
+        kind = _sliced
     else:
         Psi = numeric_array("Psi", Psi)
         kind = Streamed if is_memory_mapped(Psi) and not is_usable_in_place(Psi) else Dense
     _check_shape(tuple(Psi.shape))
     return kind(Psi)
+
+
+def has_paired_rows(sensing: Sensing) -> bool:
+    """Tell whether a real matrix holds the two parts of complex measurements of a real x."""
+    return isinstance(sensing, RealLinear) and sensing.is_paired
+
+
+def given_shape(sensing: Sensing) -> tuple[int, int]:
+    """Return the shape of the Psi that the caller passed."""
+    return sensing.shape[0] // (2 if has_paired_rows(sensing) else 1), sensing.shape[1]
 
 
 def is_dense(sensing: Sensing) -> bool:
@@ -91,7 +132,7 @@ def prepare(Psi: Matrix) -> Prepared:
 
     Parameters
     ----------
-    Psi : array, sparse matrix, linear operator or Dask array, shape (m, n)
+    Psi : array, sparse matrix, linear operator, or Dask, h5py or zarr array, shape (m, n)
 
     Returns
     -------

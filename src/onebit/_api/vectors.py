@@ -1,28 +1,53 @@
 """Checks of array arguments other than Psi."""
 
+import sys
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
 from onebit._arrays import Array, Floats
+from onebit._optional import is_instance
 
 # Beyond these sizes, products with Psi could overflow or lose their digits.
 _SMALLEST, _LARGEST = 1e-140, 1e140
 
 
-def numeric_array(name: str, value: object) -> Array:
+def numeric_array(name: str, value: Any) -> Array:
     """Return `value` as an array of numbers, with no copy if it is one."""
-    if np.ma.is_masked(value):
+    if is_instance(value, "dask.array", "Array"):
+        value = value.compute()  # NumPy's conversion would drop the masks of its chunks.
+    array = _rectangular(name, value)
+    rows = value if array.ndim > 1 and isinstance(value, list | tuple) else []
+    if any(map(np.ma.is_masked, [array, *rows])):
         raise ValueError(f"{name} has masked entries; fill them, or drop their rows")
-    try:
-        array = np.asarray(value)
-        if array.dtype == object and array.ndim and not any(isinstance(v, str) for v in array.flat):
-            array = np.array(array.tolist())
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged; give every row the same length") from error
+    if array.dtype == object and array.ndim:
+        _refuse_missing_values(name, array)
+        if not any(isinstance(entry, str) for entry in array.flat):
+            array = _rectangular(name, array.tolist())
     if array.dtype.kind not in "biufc":
         found = array.dtype if array.ndim else type(value).__name__
         raise TypeError(f"{name} must be an array of numbers, not {found}")
-    return array
+    return np.asarray(array)
+
+
+def _rectangular(name: str, value: object) -> Array:
+    try:
+        return np.asanyarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; give every row the same length") from error
+
+
+def _refuse_missing_values(name: str, array: Array) -> None:
+    pandas = sys.modules.get("pandas")
+    marks = {id(None), id(getattr(pandas, "NA", None)), id(getattr(pandas, "NaT", None))}
+    for position, entry in enumerate(array.flat):
+        if id(entry) in marks:
+            place = zip(("row", "column"), np.unravel_index(position, array.shape), strict=False)
+            where = ", ".join(f"{axis} {index}" for axis, index in place)
+            raise ValueError(
+                f"{name} has a missing value, {entry!r} ({where}); replace it or drop its row"
+            )
 
 
 def finite_array(name: str, value: object) -> Array:
@@ -42,21 +67,27 @@ def finite_array(name: str, value: object) -> Array:
     return array
 
 
-def as_rows(name: str, array: Array, shape: tuple[int, int]) -> Array:
-    """Return one row for each problem, given the shape of Psi."""
+def as_rows(
+    name: str, array: Array, shape: tuple[int, int], dims: tuple[int, ...], has_T: bool = False
+) -> Array:
+    """Return one row for each problem, given the shapes of Psi and of ``Psi x``."""
     m, n = shape
     if array.size == 0:
         raise ValueError(f"{name} is empty; it needs one value for each of the {m} rows of Psi")
-    if array.shape in ((m,), (1, m)):
+    if array.shape in ((m,), (1, m), dims):
         return array.reshape(1, m)
-    if array.ndim == 2 and len(array) == m:
-        return np.ascontiguousarray(array.T)
-    if array.ndim == 2 and array.shape[1] == m:
-        cure = f"{name} looks transposed, so pass {name}.T"
-    elif name == "y" and array.ndim in (1, 2) and n in (len(array), array.size):
-        cure = "Psi looks transposed, so pass Psi.T"
+    if array.shape[:-1] in ((m,), dims):
+        return np.ascontiguousarray(array.reshape(m, -1).T)
+    if array.shape[::-1] == dims or array.shape[1:] == (m,):
+        cure = f"{name} looks transposed, so pass np.transpose({name})"
+    elif array.shape[1:] == dims:
+        cure = f"problems go along the last axis, so pass np.moveaxis({name}, 0, -1)"
+    elif array.size == m and len(dims) == 1:
+        cure = f"if it is one problem, in the order of the rows of Psi, pass np.ravel({name})"
+    elif name == "y" and (array.shape in ((n,), (1, n)) or array.shape[:-1] == (n,)):
+        cure = f"Psi looks transposed, so pass {'Psi.T' if has_T else 'its transpose'}"
     else:
-        cure = f"give {name} the shape ({m},), or ({m}, k) for k problems"
+        cure = f"give {name} the shape {dims}, or ({', '.join(map(str, dims))}, k) for k problems"
     raise ValueError(f"{name} has shape {array.shape} but Psi has shape {shape}: {cure}")
 
 
@@ -76,7 +107,11 @@ def as_bits(values: Floats, is_complex: bool) -> Floats:
         )
     if ((np.abs(np.abs(values) - unit) <= slack) | (values == 0)).all():
         return np.where(values >= 0, 1.0, -1.0)
-    cure = "np.sign(y.real) + 1j * np.sign(y.imag)" if is_complex else "np.sign(y)"
+    # Values of one sign need a level between them, or every bit would be the same.
+    shift = "" if low < 0 < high else f" {'-' if high > 0 else '+'} {abs(low + high) / 2:.12g}"
+    cure = f"np.sign(y{shift})"
+    if is_complex:
+        cure = f"np.sign(y.real{shift}) + 1j * np.sign(y.imag{shift})"
     raise ValueError(
         f"y must be bits (booleans, two values, or -1/0/+1), but it has {len(np.unique(values))} "
         f"distinct values from {low:g} to {high:g}; pass {cure}, or use lasso_path for "

@@ -3,9 +3,35 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from onebit._arrays import Array, Floats, Indices
 from onebit._sensing.base import Stored, working_dtype
+
+
+def wrong_chunks(chunk: object) -> TypeError:
+    """Return the error for chunks that are not plain arrays, with the way to convert them."""
+    conversion = "np.asarray"
+    if np.ma.isMaskedArray(chunk):
+        conversion = "lambda chunk: np.ma.filled(chunk, 0)"
+    elif scipy.sparse.issparse(chunk):
+        conversion = "lambda chunk: scipy.sparse.coo_array(chunk).toarray()"
+    elif hasattr(chunk, "todense"):
+        conversion = "lambda chunk: chunk.todense()"
+    kind = "masked" if np.ma.isMaskedArray(chunk) else "sparse" * hasattr(chunk, "todense")
+    return TypeError(
+        f"Psi has {kind or 'foreign'} chunks, of type {type(chunk).__name__}; make them NumPy "
+        f"arrays, as with Psi.map_blocks({conversion}, meta=np.empty((0, 0), Psi.dtype))"
+    )
+
+
+def _checked_chunk(chunk: Any, is_complex: bool) -> Array:
+    """Check a computed chunk, since Dask takes an array's `_meta` and dtype on trust."""
+    if not isinstance(chunk, np.ndarray) or np.ma.is_masked(chunk):
+        raise wrong_chunks(chunk)
+    if chunk.dtype.kind == "c" and not is_complex and chunk.imag.any():
+        raise TypeError("Psi has complex chunks, but Psi.dtype is real; pass Psi.astype(complex)")
+    return np.asarray(chunk if is_complex else chunk.real)
 
 
 def _correlate_chunk(vectors: Array, chunk: Array, with_squares: bool) -> Array:
@@ -28,6 +54,8 @@ class Chunked(Stored):
 
     def __init__(self, matrix: Any) -> None:
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, working_dtype(matrix.dtype)
+        meta = np.empty((0, 0), matrix.dtype)
+        self._checked = matrix.map_blocks(_checked_chunk, self.is_complex, meta=meta)
 
     def _sweep_array(self, matrix: Any, vectors: Array, with_squares: bool) -> Array:
         import dask.array
@@ -44,14 +72,14 @@ class Chunked(Stored):
         return np.asarray(shares.sum(axis=0).compute())
 
     def sweep(self, vectors: Array, squares: Floats | None) -> Array:
-        sums = self._sweep_array(self.matrix, vectors, squares is not None)
+        sums = self._sweep_array(self._checked, vectors, squares is not None)
         if squares is not None:
             squares += sums[-1].real
         return sums[: len(vectors)]
 
     def apply(self, signals: Array) -> Array:
-        return self._sweep_array(self.matrix.T, signals.conj(), False).conj()
+        return self._sweep_array(self._checked.T, signals.conj(), False).conj()
 
     def fetch(self, indices: Indices, out: Array) -> None:
         if indices.size:
-            out[:] = self.matrix[:, indices].compute().T
+            out[:] = self._checked[:, indices].compute().T

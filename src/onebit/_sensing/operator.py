@@ -12,6 +12,24 @@ _ADJOINT_TOLERANCE = 1e-4  # Loose enough for single precision and approximate t
 _NO_ADJOINT = "Psi is an operator without an adjoint; give it an rmatvec that returns Psi^H v"
 
 
+class NotAdjointError(ValueError):
+    """An operator's two products do not belong to one matrix."""
+
+
+def _checked(method: str, returned: Any, shape: tuple[int, ...]) -> Array:
+    result = np.asarray(returned)
+    if result.shape != shape:
+        raise ValueError(f"Psi.{method} returned shape {result.shape}; it must be {shape}")
+    if not np.isfinite(result).all():
+        raise ValueError(f"Psi.{method} returned NaN or infinity; mend the operator")
+    return result
+
+
+def checked_product(operator: Any, method: str, vector: Array, length: int) -> Array:
+    """Return the result of `matvec` or `rmatvec`, which must be `length` finite numbers."""
+    return _checked(method, np.ravel(getattr(operator, method)(vector)), (length,))
+
+
 class Operator(Sensing):
     """An object with `shape`, `matvec` and `rmatvec`, each call of which is expensive.
 
@@ -22,7 +40,7 @@ class Operator(Sensing):
     columns_per_sweep = 1
 
     def __init__(self, operator: Any) -> None:
-        self.matrix = operator
+        self.matrix = self._operator = operator
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         declared = np.dtype(getattr(operator, "dtype", None) or float)
         self.dtype = np.dtype(complex if declared.kind == "c" else float)
@@ -33,7 +51,8 @@ class Operator(Sensing):
             self.columns_per_sweep = 16
         self._check_adjoint()
         if callable(getattr(operator, "column_norms", None)):
-            norms = self._checked("column_norms", operator.column_norms(), self.shape[1:])
+            norms = _checked("column_norms", operator.column_norms(), self.shape[1:])
+            norms = self._as_declared("column_norms", norms)
             if (norms.real < 0).any():
                 raise ValueError("Psi.column_norms returned a negative value; return lengths")
             self.norms = np.abs(norms)
@@ -48,8 +67,8 @@ class Operator(Sensing):
         m, n = self.shape
         missing = [row for row, j in enumerate(indices.tolist()) if j not in self._cache]
         if missing and self._has_columns:
-            block = self.matrix.columns(indices[missing])
-            out[missing] = self._checked("columns", block, (m, len(missing))).T
+            block = _checked("columns", self._operator.columns(indices[missing]), (m, len(missing)))
+            out[missing] = self._as_declared("columns", block).T
         else:
             for row in missing:
                 out[row] = self.apply(np.eye(1, n, indices[row], self.dtype))[0]
@@ -64,16 +83,11 @@ class Operator(Sensing):
         out = np.empty((len(vectors), length), self.dtype)
         for row, vector in zip(out, vectors, strict=True):
             # The copy lets an operator work in place.
-            product = getattr(self.matrix, method)(vector.astype(self.dtype))
-            row[:] = self._checked(method, np.ravel(product), (length,))
+            product = checked_product(self._operator, method, vector.astype(self.dtype), length)
+            row[:] = self._as_declared(method, product)
         return out
 
-    def _checked(self, method: str, returned: Any, shape: tuple[int, ...]) -> Array:
-        result = np.asarray(returned)
-        if result.shape != shape:
-            raise ValueError(f"Psi.{method} returned shape {result.shape}; it must be {shape}")
-        if not np.isfinite(result).all():
-            raise ValueError(f"Psi.{method} returned NaN or infinity; mend the operator")
+    def _as_declared(self, method: str, result: Array) -> Array:
         if result.dtype.kind == "c" and not self.is_complex:
             if result.imag.any():
                 raise TypeError(
@@ -85,7 +99,7 @@ class Operator(Sensing):
 
     def _check_adjoint(self) -> None:
         """Compare ``<Psi u, v>`` with ``<u, Psi^H v>`` for one random pair."""
-        if not callable(getattr(self.matrix, "rmatvec", None)):
+        if not callable(getattr(self._operator, "rmatvec", None)):
             raise TypeError(_NO_ADJOINT)
         rng = np.random.default_rng(0)
         v, u = (
@@ -100,8 +114,12 @@ class Operator(Sensing):
         except AttributeError as error:  # How PyLops reports it.
             raise TypeError(f"{_NO_ADJOINT} (calling it raised: {error})") from error
         forward, backward = np.sum(image * v.conj()), np.sum(u * back.conj())
-        if abs(forward - backward) > _ADJOINT_TOLERANCE * np.sqrt(np.sum(np.abs(image) ** 2)):
-            raise ValueError(
+        error_allowed = _ADJOINT_TOLERANCE * np.sqrt(np.sum(np.abs(image) ** 2))
+        if abs(forward - backward) > error_allowed:
+            cure = "check its scale, order and complex conjugate"
+            if abs((forward - backward).real) <= error_allowed:
+                cure += ", or if it takes a real x, set Psi.clinear = False"
+            raise NotAdjointError(
                 f"Psi.rmatvec is not the adjoint of Psi.matvec: <Psi u, v> = {forward:.6g} but "
-                f"<u, Psi^H v> = {backward:.6g}; check its scale, order and complex conjugate"
+                f"<u, Psi^H v> = {backward:.6g}; {cure}"
             )

@@ -9,7 +9,7 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._sensing.base import Stored, working_dtype
 from onebit._sensing.dense import Dense
 
-_BLOCK_ENTRIES = 1 << 19
+BLOCK_ENTRIES = 1 << 19
 
 
 def is_memory_mapped(array: object) -> bool:
@@ -33,25 +33,28 @@ class Streamed(Stored):
         m, n = self.shape
         by_rows = abs(self.matrix.strides[0]) >= abs(self.matrix.strides[1])
         count, length = (m, n) if by_rows else (n, m)
-        step = max(_BLOCK_ENTRIES // length, 1)
+        step = max(BLOCK_ENTRIES // length, 1)
         for start in range(0, count, step):
             lines = slice(start, start + step)
             yield (lines, slice(None)) if by_rows else (slice(None), lines)
+
+    def _read(self, rows: slice, columns: slice) -> Array:
+        return np.asarray(self.matrix[rows, columns])
 
     def sweep(self, vectors: Array, squares: Floats | None) -> Array:
         out = np.zeros((len(vectors), self.shape[1]), self._sum_type)
         for rows, columns in self._blocks():
             part = None if squares is None else squares[columns]
-            out[:, columns] += Dense(self.matrix[rows, columns]).sweep(vectors[:, rows], part)
+            out[:, columns] += Dense(self._read(rows, columns)).sweep(vectors[:, rows], part)
         return out
 
     def apply(self, signals: Array) -> Array:
         out = np.zeros((len(signals), self.shape[0]), self._sum_type)
         for rows, columns in self._blocks():
-            out[:, rows] += Dense(self.matrix[rows, columns]).apply(signals[:, columns])
+            out[:, rows] += Dense(self._read(rows, columns)).apply(signals[:, columns])
         return out
 
     def fetch(self, indices: Indices, out: Array) -> None:
-        step = max(_BLOCK_ENTRIES // (len(indices) + 1), 1)
+        step = max(BLOCK_ENTRIES // (len(indices) + 1), 1)
         for start in range(0, self.shape[0], step):
             out[:, start : start + step] = self.matrix[start : start + step, indices].T
