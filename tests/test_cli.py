@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from commands import table, write
 from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
@@ -51,10 +52,6 @@ def test_demo():
     assert output.count("(exact)") == output.count("error") == output.count(" ms") == 2
 
 
-def table(rows, delimiter=",", number=str, end="\n"):
-    return "".join(delimiter.join(map(number, row)) + end for row in np.asarray(rows).tolist())
-
-
 def decimal_comma(value):
     return str(value).replace(".", ",")
 
@@ -81,10 +78,6 @@ TEXTS = {
     "comments and blanks": lambda a: "# saved 2020\n" + table(a, end="\n\n") + ",,\n",
     "minus signs": lambda a: table(a).replace("-", "\u2212"),
 }
-
-
-def write(name, content):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
 
 
 @pytest.mark.parametrize("style", TEXTS)

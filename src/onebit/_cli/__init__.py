@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import onebit
 from onebit._cli import decode, demo, reproduce
+from onebit._cli.terminal import escape_unprintable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,6 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    escape_unprintable()
     options = parser.parse_args(arguments)
     try:
         options.run(options)

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 import numpy as np
 
 import onebit
-from onebit._cli import picture, summary
+from onebit._cli import picture, rows, summary
+from onebit._cli.sources import DECIMAL_MARKS, Variable
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
 from onebit._formats.writers import SUFFIXES, check_destination, write_results
@@ -31,10 +33,8 @@ _FLAGS["s"] = "--sparsity"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="the matrix; an .npz or .mat may hold the bits too")
-    add(
-        "bits_file", type=Path, nargs="?", metavar="BITS", help="the bits: .npy, .npz, .mat or text"
-    )
+    add("data", type=Path, metavar="DATA", help="the matrix, and perhaps the bits too")
+    add("bits_file", type=Path, nargs="?", metavar="BITS", help="the bits, if they are not in DATA")
     add("-o", "--output", type=Path, metavar="OUT", help=f"write {', '.join(SUFFIXES)}")
     add("--plot", type=Path, metavar="FILE", help="draw the estimate and the path")
     add("--json", action="store_true", help="print the summary as JSON")
@@ -45,6 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--transpose", action="store_true", help="the matrix has one column for each bit")
     add("--packed", action="store_true", help="the bits are packed eight to a byte")
     add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
+    either = argparse.BooleanOptionalAction
+    add("--header", action=either, help="whether a first row of numbers names the columns")
+    add("--row-labels", action=either, help="whether the first column of DATA labels the rows")
+    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where 1,204 leaves it open")
     add("--truth", metavar="NAME|FILE", help="the true signal, to compare with")
 
     add = parser.add_argument_group("solving").add_argument
@@ -62,7 +66,7 @@ def run(options: argparse.Namespace) -> None:
     """Read, solve, write and summarise."""
     solver, arguments = _METHODS[options.method], _solver_arguments(options)
     _check_destinations(options)
-    Psi, y, matrix, bits = find_problem(options)
+    Psi, y, matrix, bits, files = find_problem(options)
     (m, n), count = Psi.shape, y.size // Psi.shape[0]
     if np.isin(y, (0, 1)).all() and not np.iscomplexobj(y):
         y = y > 0  # Most formats store booleans as numbers, which pdas would take as they are.
@@ -71,11 +75,18 @@ def run(options: argparse.Namespace) -> None:
         with suppress(ValueError):
             arguments["thresholds"] = float(options.thresholds)
         if isinstance(arguments["thresholds"], str):
-            sources["thresholds"] = find_extra(options.thresholds, "--thresholds", options)
+            sources["thresholds"] = find_extra(
+                options.thresholds, "--thresholds", m, files, options
+            )
             arguments["thresholds"] = sources["thresholds"].dense()
-    truths = [None] * count if options.truth is None else _truths(options, n, count)
+    truths = [None] * count
+    if options.truth is not None:
+        sources["truth"] = find_extra(options.truth, "--truth", n, files, options)
+        truths = _truths(sources["truth"], n, count)
 
     with plain_warnings() as messages, progress_line() as callback:
+        for doubt in rows.doubts(sources, options):
+            warnings.warn(doubt, onebit.OneBitWarning, stacklevel=1)
         watching = {"callback": callback} if options.method in ("decode", "pdasc") else {}
         start = time.perf_counter()
         try:
@@ -93,6 +104,7 @@ def run(options: argparse.Namespace) -> None:
         picture.draw(options.plot, results[0], truths[0], behind)
     facts = {"method": options.method, "matrix": str(matrix), "bits": str(bits), "m": m, "n": n}
     facts |= {"seconds": seconds, "warnings": messages}
+    facts["skipped"] = rows.skipped_parts(sources.values())
     facts |= {key: (path := getattr(options, key)) and str(path) for key in ("output", "plot")}
     problems = list(map(summary.describe, results, truths))
     print((summary.as_json if options.json else summary.as_text)(facts, problems))
@@ -123,8 +135,7 @@ def _check_destinations(options: argparse.Namespace) -> None:
         check_destination(options.plot, picture.SUFFIXES, inputs)
 
 
-def _truths(options: argparse.Namespace, n: int, count: int) -> list[Any]:
-    variable = find_extra(options.truth, "--truth", options)
+def _truths(variable: Variable, n: int, count: int) -> list[Any]:
     truth = variable.dense()
     if truth.size != n * count or (count > 1 and truth.shape != (n, count)):
         raise ValueError(f"{variable}: --truth needs shape {(n, count)}, not {truth.shape}")

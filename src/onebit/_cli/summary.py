@@ -44,6 +44,7 @@ def as_text(run: dict[str, Any], problems: Sequence[dict[str, Any]]) -> str:
     lines = [
         "{method} on {matrix}, {m} x {n}, with the bits of {bits}: {seconds:.3g} s".format(**run)
     ]
+    lines += [f"skipped in {parts}" for parts in run.get("skipped", ())]
     for number, facts in enumerate(problems[:_MOST_SHOWN]):
         if len(problems) > 1:
             lines.append(f"problem {number}")

@@ -1,5 +1,6 @@
-"""Warnings and progress, as a terminal should show them."""
+"""Names, warnings and progress, as a terminal should show them."""
 
+import io
 import sys
 import time
 import warnings
@@ -10,6 +11,12 @@ from onebit import OneBitWarning
 from onebit.results import Progress
 
 _PATIENCE, _REFRESH = 1.0, 0.1  # Seconds before the first line, and between lines.
+
+
+def escape_unprintable() -> None:
+    """Make characters that the terminal lacks appear as escapes, as on standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

@@ -1,165 +1,173 @@
 """Finding the matrix and the bits among the arrays of one or two files."""
 
 import argparse
-from dataclasses import dataclass
+import math
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from onebit._arrays import Array
-from onebit._formats.readers import read_arrays
+from onebit._cli import rows
+from onebit._cli.sources import Source, Variable, read_source
 
 # Each tuple lists names that are equally telling, whatever their case.
 _MATRIX_NAMES = [("psi",), ("phi", "a", "x", "h", "matrix")]
 _BITS_NAMES = [("y", "bits"), ("b", "signs", "labels")]
 
 
-@dataclass(frozen=True)
-class Variable:
-    """An array, and where it came from."""
+class Found(NamedTuple):
+    """Psi and y, the variables that they came from, and the files that hold those."""
 
-    path: Path
-    name: str
-    value: Any
-
-    def __str__(self) -> str:
-        return f"{self.path} ({self.name})" if self.name else str(self.path)
-
-    @property
-    def is_matrix(self) -> bool:
-        """Whether it has several rows and several columns."""
-        return bool(self.value.ndim == 2 and min(self.value.shape) > 1)
-
-    def dense(self) -> Array:
-        """Return the value as an array."""
-        return np.asarray(self.value.toarray() if scipy.sparse.issparse(self.value) else self.value)
+    Psi: Any
+    y: Array
+    matrix: Variable
+    bits: Variable
+    sources: list[Source]
 
 
-def _variables(path: Path, may_be_raw: bool = False) -> list[Variable]:
-    return [Variable(path, *item) for item in read_arrays(path, may_be_raw).items()]
-
-
-def _listing(variables: list[Variable]) -> str:
-    shapes = (" x ".join(map(str, v.value.shape)) or "scalar" for v in variables)
-    return ", ".join(
-        f"{v.name or 'an array'} ({s})" for v, s in zip(variables, shapes, strict=True)
-    )
-
-
-def _named(variables: list[Variable], name: str, flag: str) -> Variable:
-    for variable in variables:
-        if variable.name == name:
+def _named(sources: list[Source], name: str, flag: str) -> Variable:
+    for variable in (variable for source in sources for variable in source.variables):
+        if variable.name == name.removeprefix("/"):
             return variable
     raise ValueError(
-        f"{variables[0].path}: it has no numeric variable {name!r} for {flag}, "
-        f"only {_listing(variables)}"
+        f"{sources[0].path}: it has no numeric variable {name!r} for {flag}, "
+        f"only {', '.join(source.listing() for source in sources)}"
     )
 
 
 def _by_name(variables: list[Variable], ranks: list[tuple[str, ...]]) -> list[Variable]:
     """Return those with the most telling names, or all of them if no name tells."""
     for names in ranks:
-        if matches := [v for v in variables if v.name.rpartition(".")[2].lower() in names]:
+        if matches := [variable for variable in variables if variable.own_name in names]:
             return matches
     return variables
 
 
-def _fit_together(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
-    if not matrix.is_matrix or matrix is bits:
-        return False
-    rows, size = matrix.value.shape[options.transpose], np.prod(bits.value.shape)
+def _sizes_agree(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
+    m = matrix.value.shape[options.transpose] if matrix.value.ndim == 2 else 0
     if options.packed:
-        return bool(size == _packed_bytes(rows, matrix)) and not bits.is_matrix
-    if rows not in bits.value.shape or size > max(np.prod(matrix.value.shape) - 1, rows):
+        return math.prod(bits.value.shape) == _packed_bytes(m, matrix)
+    return m in bits.value.shape
+
+
+def _fit_together(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
+    if not matrix.is_matrix or matrix is bits or not _sizes_agree(options, matrix, bits):
         return False
-    return len(np.unique(bits.dense().real)) <= 3
+    if options.packed:
+        return not bits.is_matrix
+    return math.prod(bits.value.shape) < math.prod(matrix.value.shape) and bits.could_be_bits
 
 
-def find_problem(options: argparse.Namespace) -> tuple[Any, Array, Variable, Variable]:
-    """Return Psi and y, and the variables that they came from."""
-    in_data = _variables(options.data)
-    in_bits = (
-        in_data if options.bits_file is None else _variables(options.bits_file, options.packed)
+def _pairs(
+    sources: list[Source], options: argparse.Namespace, *, in_cells: bool
+) -> list[tuple[Variable, Variable]]:
+    """Return each choice of a matrix and bits that the flags, names and shapes allow."""
+    in_data, in_bits = (
+        [v for v in source.variables if in_cells or not v.is_in_a_cell]
+        for source in (sources[0], sources[-1])
     )
-    if in_bits is in_data and len(in_data) == 1:
-        raise ValueError(
-            f"{options.data}: it holds only {_listing(in_data)}; name a file of bits too"
-        )
     if options.matrix is not None:
-        matrices = [_named(in_data, options.matrix, "--matrix")]
+        matrices = [_named(sources[:1], options.matrix, "--matrix")]
     else:
-        shaped = [v for v in in_data if v.is_matrix or len(in_data) == 1]
+        is_alone = len(sources[0].variables) == 1 and not sources[0].unread
+        shaped = [v for v in in_data if v.is_matrix or is_alone]
         matrices = _by_name(
             [v for v in shaped if v.name != options.bits or not v.name], _MATRIX_NAMES
         )
     if options.bits is not None:
-        candidates = [_named(in_bits, options.bits, "--bits")]
+        candidates = [_named(sources[-1:], options.bits, "--bits")]
     else:
-        candidates = _by_name([v for v in in_bits if v.value.size > 1] or in_bits, _BITS_NAMES)
+        several = [v for v in in_bits if math.prod(v.value.shape) > 1]
+        candidates = _by_name(several or in_bits, _BITS_NAMES)
     pairs = [(matrix, bits) for matrix in matrices for bits in candidates if matrix is not bits]
     fits = partial(_fit_together, options)
     if len(pairs) > 1:
-        pairs = [pair for pair in pairs if fits(*pair)]
-    elif pairs and not (options.matrix or options.bits or fits(*pairs[0])):
+        return [pair for pair in pairs if fits(*pair)]
+    if pairs and not in_cells and not _sizes_agree(options, *pairs[0]):
+        return []
+    if pairs and not (options.matrix or options.bits or fits(*pairs[0])):
         # The names may say one thing and the shapes another.
         is_contested = any(fits(matrix, bits) for matrix in in_data for bits in in_bits)
-        pairs = [] if is_contested else pairs
+        return [] if is_contested else pairs
+    return pairs
+
+
+def find_problem(options: argparse.Namespace) -> Found:
+    """Read the files, and find the matrix and the bits in them."""
+    sources = [read_source(options.data, options, is_data=True, packed=False)]
+    if options.bits_file is not None:
+        sources += [read_source(options.bits_file, options, is_data=False, packed=options.packed)]
+    elif len(sources[0].variables) == 1:
+        cure = "" if sources[0].unread else "; name a file of bits too"
+        raise ValueError(f"{options.data}: it holds only {sources[0].listing()}{cure}")
+    # Cells often hold by-products, such as the folds of a cross-validation.
+    pairs = _pairs(sources, options, in_cells=False) or _pairs(sources, options, in_cells=True)
     if len(pairs) != 1:
-        files = [in_data] if in_bits is in_data else [in_data, in_bits]
-        contents = "; ".join(f"{found[0].path} holds {_listing(found)}" for found in files)
+        contents = "; ".join(f"{source.path} holds {source.listing()}" for source in sources)
         raise ValueError(
             f"cannot tell the matrix and the bits: {contents}; "
             "choose them with --matrix NAME and --bits NAME"
         )
-    return *_arrays(*pairs[0], options), *pairs[0]
-
-
-def _arrays(matrix: Variable, bits: Variable, options: argparse.Namespace) -> tuple[Any, Array]:
+    matrix, bits = pairs[0]
     if matrix.value.ndim != 2:
         raise ValueError(
             f"{matrix}: the matrix must have 2 dimensions, not shape {matrix.value.shape}"
         )
-    Psi, y = matrix.value.T if options.transpose else matrix.value, bits.dense()
-    m, n = Psi.shape
+    matrix, bits = rows.without_headers(matrix, bits, options, partial(_sizes_agree, options))
+    Psi = matrix.value.T if options.transpose else matrix.value
+    return Found(Psi, _bits_for(Psi.shape, matrix, bits, options), matrix, bits, sources)
+
+
+def _bits_for(
+    shape: tuple[int, int], matrix: Variable, bits: Variable, options: argparse.Namespace
+) -> Array:
+    (m, n), y = shape, bits.dense()
     if options.packed:
-        return Psi, _unpacked(bits, m, matrix, options.bit_order)
-    if y.ndim not in (1, 2) or m not in y.shape:
-        cure = "is one of them truncated?"
-        if n in y.shape:
-            verb = "drop" if options.transpose else "add"
-            cure = f"the matrix looks transposed, so {verb} --transpose"
-        raise ValueError(f"{matrix} has {m} rows but {bits} has shape {y.shape}; {cure}")
-    return Psi, y if len(y) == m else y.T
+        return _unpacked(bits, m, matrix, options.bit_order)
+    if y.ndim in (1, 2) and m in y.shape:
+        return y if len(y) == m else y.T
+    cures = []
+    if y.ndim > 2:
+        cures.append("bits must have 1 or 2 dimensions")
+    elif n in y.shape:
+        verb = "drop" if options.transpose else "add"
+        cures.append(f"the matrix looks transposed, so {verb} --transpose")
+    elif y.size == m:
+        cures.append("save the bits as one column, in the order of the rows")
+    else:
+        if m + 1 in y.shape:
+            cures += rows.mismatch_cures(bits, matrix, options)
+        elif m - 1 in y.shape:
+            cures += rows.mismatch_cures(matrix, bits, options)
+        cures.append(f"{'or ' * bool(cures)}is one of them truncated?")
+    raise ValueError(f"{matrix} has {m} rows but {bits} has shape {y.shape}; {'; '.join(cures)}")
 
 
-def _packed_bytes(rows: int, matrix: Variable) -> int:
-    return -(-rows * (2 if matrix.value.dtype.kind == "c" else 1) // 8)
+def _packed_bytes(m: int, matrix: Variable) -> int:
+    return -(-m * (2 if matrix.value.dtype.kind == "c" else 1) // 8)
 
 
-def _unpacked(bits: Variable, rows: int, matrix: Variable, order: Any) -> Array:
-    packed, needed = bits.dense().ravel(), _packed_bytes(rows, matrix)
+def _unpacked(bits: Variable, m: int, matrix: Variable, order: Any) -> Array:
+    packed, needed = bits.dense().ravel(), _packed_bytes(m, matrix)
     if packed.dtype == np.int8:
         packed = packed.view(np.uint8)
     if len(packed) != needed:
-        raise ValueError(
-            f"{bits}: it has {len(packed)} bytes, but {rows} packed rows take {needed}"
-        )
+        raise ValueError(f"{bits}: it has {len(packed)} bytes, but {m} packed rows take {needed}")
     if not np.isin(packed, np.arange(256)).all():
         raise ValueError(f"{bits}: packed bits must be bytes, whole numbers from 0 to 255")
     signs = 2.0 * np.unpackbits(packed.real.astype(np.uint8), bitorder=order) - 1
-    return (signs.view(complex) if matrix.value.dtype.kind == "c" else signs)[:rows]
+    return (signs.view(complex) if matrix.value.dtype.kind == "c" else signs)[:m]
 
 
-def find_extra(source: str, flag: str, options: argparse.Namespace) -> Variable:
-    """Return the array that `source` names: a variable of an input file, or a file of its own."""
-    paths = [path for path in (options.data, options.bits_file) if path and path.is_file()]
-    is_file = Path(source).exists()
-    if not is_file:
-        return _named([v for path in paths for v in _variables(path, options.packed)], source, flag)
-    found = _variables(Path(source))
-    if len(found) > 1:
-        raise ValueError(f"{source}: {flag} needs a file of one array, not of {_listing(found)}")
-    return found[0]
+def find_extra(
+    name: str, flag: str, length: int, sources: list[Source], options: argparse.Namespace
+) -> Variable:
+    """Return the vectors that `name` stands for: a variable of a source, or a file of their own."""
+    if not Path(name).exists():
+        return _named(sources, name, flag)
+    source = read_source(Path(name), options, is_data=False, packed=False)
+    if len(source.variables) > 1:
+        raise ValueError(f"{name}: {flag} needs a file of one array, not of {source.listing()}")
+    return rows.with_rows(source.variables[0], length, options)

@@ -1,65 +1,59 @@
-"""The numeric variables of a MATLAB file. The fields of a structure are named ``outer.inner``."""
+"""The variables of a MATLAB file, named as MATLAB would: ``outer.inner``, ``cell{2}``."""
 
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 
-from onebit._optional import require
-
-_HDF5_SIGNATURE, _HEADER_BYTES = b"\x89HDF", 512
+from onebit._formats.hdf5 import text_attribute, values_of
 
 
-def read_matlab(path: Path) -> dict[str, Any]:
-    """Read a file of any version, with arrays the way round that MATLAB shows them."""
-    with path.open("rb") as file:
-        head = file.read(_HEADER_BYTES + len(_HDF5_SIGNATURE))
-    if head.startswith((b"# Created by Octave", _HDF5_SIGNATURE)):
-        raise ValueError("it is not in a format of MATLAB's; in Octave, write it with save -v7")
-    if head.startswith(b"MATLAB 7.3") or head[_HEADER_BYTES:] == _HDF5_SIGNATURE:
-        with require("h5py", "hdf5").File(path, "r") as root:
-            return dict(_hdf5_variables(root, ""))
+def read_classic(file: IO[bytes]) -> dict[str, Any]:
+    """Read a file of version 4 to 7."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They concern which sparse class SciPy returns.
-        return dict(_classic_variables(scipy.io.loadmat(path, appendmat=False), ""))
+        stored = scipy.io.loadmat(file)
+    names = (name for name in stored if not name.startswith("__"))
+    return dict(found for name in names for found in _classic_variables(name, stored[name]))
 
 
-def _classic_variables(contents: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in contents.items():
-        if name.startswith("__"):
-            continue
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            fields = dict(zip(value.dtype.names, value.item(), strict=True))
-            yield from _classic_variables(fields, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
+def _classic_variables(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, np.ndarray) or not value.dtype.hasobject:
+        yield name, value
+        return
+    for number, element in enumerate(value.ravel("F"), 1):
+        if value.dtype.names is None:
+            yield from _classic_variables(f"{name}{{{number}}}", element)
+        for field in value.dtype.names or ():
+            owner = name if value.size == 1 else f"{name}({number})"
+            yield from _classic_variables(f"{owner}.{field}", element[field])
 
 
-def _hdf5_variables(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, item in group.items():
-        kind = item.attrs.get("MATLAB_class", b"")
-        kind = kind.decode() if isinstance(kind, bytes) else kind
-        if name.startswith("#") or kind in ("char", "cell") or item.attrs.get("MATLAB_empty"):
-            continue
-        if "MATLAB_sparse" in item.attrs:
-            shape = int(np.asarray(item.attrs["MATLAB_sparse"]).item()), len(item["jc"]) - 1
-            data, rows = (
-                _values(item[key]) if key in item else np.empty(0) for key in ("data", "ir")
-            )
-            indices = np.asarray(rows, np.int64), np.asarray(item["jc"], np.int64)
-            yield prefix + name, scipy.sparse.csc_array((data, *indices), shape)
-        elif hasattr(item, "items"):
-            yield from _hdf5_variables(item, f"{prefix}{name}.")
-        elif "MATLAB_object_decode" not in item.attrs:
-            yield prefix + name, _values(item).T  # MATLAB stores by columns.
+def read_version_7_3(root: Any) -> dict[str, Any]:
+    """Read an open HDF5 file, with arrays the way round that MATLAB shows them."""
+    names = (name for name in root if not name.startswith("#"))
+    return dict(found for name in names for found in _hdf5_variables(name, root[name]))
 
 
-def _values(dataset: Any) -> Any:
-    values = np.asarray(dataset)
-    return (
-        values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
-    )
+def _hdf5_variables(name: str, item: Any) -> Iterator[tuple[str, Any]]:
+    kind = text_attribute(item, "MATLAB_class")
+    if kind == "char" or item.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in item.attrs:
+        return
+    if "MATLAB_sparse" in item.attrs:
+        shape = int(np.asarray(item.attrs["MATLAB_sparse"]).item()), len(item["jc"]) - 1
+        data, rows = (values_of(item[k]) if k in item else np.empty(0) for k in ("data", "ir"))
+        indices = np.asarray(rows, np.int64), np.asarray(item["jc"], np.int64)
+        yield name, scipy.sparse.csc_array((data, *indices), shape)
+    elif hasattr(item, "items"):
+        for field, member in item.items():
+            yield from _hdf5_variables(f"{name}.{field}", member)
+    elif item.dtype == object:  # References: to cells, or to one field of several structures.
+        owner, _, field = name.rpartition(".")
+        for number, reference in enumerate(np.asarray(item).flat, 1):
+            element = f"{name}{{{number}}}" if kind == "cell" else f"{owner}({number}).{field}"
+            yield from _hdf5_variables(element, item.file[reference])
+    else:
+        yield name, values_of(item).T  # MATLAB stores by columns.
