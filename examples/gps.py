@@ -57,12 +57,13 @@ def search_operator(satellites, dopplers, milliseconds):
 
 
 def main():
-    """Print the strongest entry of each satellite that is found."""
+    """Print the strongest entry of each satellite that is found, strongest first."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
     parser.add_argument("--milliseconds", type=int, default=4)
     parser.add_argument("--satellites", type=int, nargs="+", default=range(1, 33))
     parser.add_argument("--doppler", type=int, default=5000, help="the largest shift, in hertz")
+    parser.add_argument("--decode", action="store_true", help="use decode instead of pdasc")
     arguments = parser.parse_args()
     count = 2 * arguments.milliseconds * PERIOD
     raw = np.fromfile(arguments.file, np.int8, count)
@@ -72,13 +73,18 @@ def main():
 
     dopplers = np.arange(-arguments.doppler, arguments.doppler + 1, 250)
     Psi, shape = search_operator(arguments.satellites, dopplers, arguments.milliseconds)
-    result = onebit.pdasc(Psi, y)
+    result = (onebit.decode if arguments.decode else onebit.pdasc)(Psi, y)
 
-    strengths = np.abs(result.coef).reshape(shape)
-    for satellite, plane in zip(arguments.satellites, strengths, strict=True):
-        if plane.any():
-            shift, delay = np.unravel_index(plane.argmax(), plane.shape)
-            print(f"satellite {satellite:2}: Doppler {dopplers[shift]:5} Hz, delay {delay} samples")
+    strengths = np.zeros(shape)
+    values = result.x if arguments.decode else result.coef
+    strengths.flat[result.support] = np.abs(values[result.support])
+    peaks = strengths.max(axis=(1, 2))
+    for place in np.argsort(-peaks)[: np.count_nonzero(peaks)]:
+        shift, delay = np.unravel_index(strengths[place].argmax(), shape[1:])
+        print(
+            f"satellite {arguments.satellites[place]:2}: Doppler {dopplers[shift]:5} Hz, "
+            f"delay {delay} samples, strength {peaks[place]:.3f}"
+        )
 
 
 if __name__ == "__main__":

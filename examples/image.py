@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 import onebit
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--size", type=int, default=32, choices=[16, 32, 64, 128], help="in pixels")
+parser.add_argument("--size", type=int, default=256, choices=[2**k for k in range(4, 10)])
 parser.add_argument("--bits-per-pixel", type=int, default=4)
 parser.add_argument("--plot", metavar="FILE", help="save a picture")
 arguments = parser.parse_args()
@@ -55,7 +55,7 @@ for decoder in (onebit.pdasc, onebit.decode):
 if arguments.plot:
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3.25), layout="constrained")
     for ax, (title, image) in zip(axes, images.items(), strict=True):
         ax.imshow(image, cmap="gray", vmin=scene.min(), vmax=scene.max())
         ax.set(title=title, xticks=[], yticks=[])

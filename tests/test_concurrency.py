@@ -105,6 +105,7 @@ def test_fork_and_joblib_after_decoding(run_python):
         "onebit.lasso_path(Psi, y, rho=0.999, max_grid=10**5, max_support=3000)",
         "onebit.pdas(scipy.sparse.csc_array(Psi * (Psi > 2.5)), y, 1e-4)",
         "onebit.decode(Psi[:, :1500], Psi[:, :1500].sum(axis=1) > 0)",
+        "onebit.decode(Psi[:, :1000].cumsum(axis=1), y)",
         "onebit.least_squares(Psi[:, :2999], y)",
         "onebit.simulate(30_000, 20_000, 1)",
     ],

@@ -25,7 +25,7 @@ def errors(output):
 
 
 @pytest.mark.parametrize(
-    "arguments", [("ecg.py", "-m", 2500), ("image.py", "--size", 16, "--bits-per-pixel", 8)]
+    "arguments", [("ecg.py", "-m", 2500), ("image.py", "--size", 64, "--bits-per-pixel", 8)]
 )
 def test_real_signals(example, arguments):
     fast, accurate = errors(example(*arguments, "--plot", "picture.png"))

@@ -33,3 +33,11 @@ def test_complex_entries_are_drawn_by_magnitude(problem):
     result = onebit.pdasc(problem.Psi, problem.y * (1 - 1j))
     ax = onebit.plot.estimate(result, ax=figure.Figure().subplots())
     assert_allclose(line_labelled(ax, "Estimate").get_ydata(), np.abs(result.x[result.support]))
+
+
+def test_credible_sets_and_unsure_entries_are_drawn(problem):
+    twin = np.flatnonzero(problem.x)[0]
+    result = onebit.decode(np.c_[problem.Psi, problem.Psi[:, twin]], problem.y)
+    drawn = {artist.get_label(): artist for artist in onebit.plot.estimate(result).collections}
+    assert [line[0, 0] for line in drawn["Credible set"].get_segments()] == [twin, 500]
+    assert {twin, 500} <= set(drawn["Unsure, sized by inclusion"].get_offsets()[:, 0])

@@ -36,7 +36,8 @@ FIELDS = {
     "LeastSquaresResult": f"{ESTIMATE} coef",
     "PdasResult": f"{ESTIMATE} coef lam",
     "PdascResult": f"{ESTIMATE} coef lam path",
-    "DecodeResult": f"{ESTIMATE} flip_rate noise flip_probability stderr",
+    "DecodeResult": f"{ESTIMATE} flip_rate noise flip_probability stderr "
+    "inclusion credible_sets flip_rates",
     "LassoPath": "lambdas coefs support_sizes kkt stop_reason converged",
     "Batch": "results",
     "Progress": "stage step lam support_size problem",
@@ -90,6 +91,10 @@ def test_pickles_of_version_0_1_still_open():
     for result in (stored["decode"], stored["pdas"], stored["least_squares"], stored["biht"]):
         assert all(field.name in vars(result) for field in dataclasses.fields(result))
         assert result.x @ drawn.x > 0.9
+    old = stored["decode"]
+    assert_array_equal(np.concatenate(old.credible_sets), np.flatnonzero(old.inclusion))
+    assert old.flip_rates == (old.flip_rate, old.flip_rate)
+    assert "DecodeResult" in repr(dataclasses.replace(old))
 
 
 def test_package_ships_its_types_and_version():

@@ -1,15 +1,22 @@
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pytest
+import scipy.sparse
 
 import onebit
-from benchmarks.problems import signs
+from benchmarks.problems import many_weak_features, one_sided_flips, signs
 
 pytest.importorskip("sklearn")
 
+from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from onebit.sklearn import OneBitClassifier
@@ -41,9 +48,50 @@ def test_useless_features_leave_the_class_frequencies():
     np.testing.assert_allclose(model.predict_proba(np.ones((1, 3))), [[0.75, 0.25]])
 
 
+def selecting(**options):
+    selector = SelectFromModel(
+        OneBitClassifier(), importance_getter="feature_importances_", **options
+    )
+    return make_pipeline(selector, StandardScaler(), LogisticRegression())
+
+
 @pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
 def test_selects_features_of_the_colon_data(colon):
-    pipeline = make_pipeline(SelectFromModel(OneBitClassifier()), LogisticRegression())
-    scores = cross_val_score(pipeline, *colon, cv=StratifiedKFold(5, shuffle=True, random_state=0))
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    scores = cross_val_score(selecting(max_features=30), *colon, cv=folds)
     assert scores.mean() > np.mean(colon[1] == -1)
-    assert 0 < pipeline.fit(*colon)[0].get_support().sum() < 62
+
+
+def test_selection_does_not_depend_on_units():
+    X, labels = load_breast_cancer(return_X_y=True)
+    assert cross_val_score(selecting(max_features=6), X, labels, cv=4).mean() > 0.95
+    units = 10.0 ** np.arange(-15, 15)
+    plain, scaled = (OneBitClassifier().fit(data, labels) for data in (X, X * units))
+    np.testing.assert_allclose(scaled.feature_importances_, plain.feature_importances_, atol=1e-6)
+
+
+def test_inclusion_selects_the_true_features(problem):
+    selector = SelectFromModel(OneBitClassifier(), importance_getter="inclusion_", threshold=0.95)
+    chosen = selector.fit(scipy.sparse.csr_array(problem.Psi), problem.y).get_support(indices=True)
+    assert np.array_equal(chosen, np.flatnonzero(problem.x))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_weak_features(seed):
+    model = OneBitClassifier().fit(*many_weak_features(seed))
+    assert model.score(*many_weak_features(100 + seed, 2000)) >= 0.95
+
+
+def test_probabilities_allow_for_labels_lost_in_one_direction():
+    X, labels, x, _ = one_sided_flips(0, lost=0.3)
+    model = OneBitClassifier().fit(X, labels)
+    assert np.mean(model.predict(X) == (X @ x > 0)) > 0.98
+    np.testing.assert_allclose(model.predict_proba([3 * x, -3 * x])[:, 1], [0.7, 0], atol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_classifier_stored_by_version_0_1_still_predicts():
+    stored = pickle.loads((Path(__file__).parent / "data" / "classifier-0.1.pickle").read_bytes())
+    model = stored["model"]
+    np.testing.assert_allclose(model.predict_proba(stored["X"]), stored["probabilities"])
+    assert repr(clone(model)) == repr(model) == "OneBitClassifier()"

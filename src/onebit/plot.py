@@ -9,11 +9,12 @@
 'Coefficient'
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit._arrays import Floats
 from onebit._optional import require
 from onebit.results import DecodeResult, Estimate, LassoPath, PdascResult
 
@@ -33,6 +34,9 @@ def estimate(
     result: Estimate, truth: ArrayLike | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw the nonzero entries of ``result.x``, with 95% intervals if it has standard errors.
+
+    For `decode` it also shows the credible sets, the inclusion of entries outside `support`, and
+    unequal flip rates.
 
     Parameters
     ----------
@@ -65,6 +69,7 @@ def estimate(
     if isinstance(result, DecodeResult):
         widths, label = 1.96 * result.stderr, "Estimate, 95% interval"
         ax.errorbar(support, x[support], widths, fmt=".", color="C0", capsize=3, label=label)
+        _draw_doubts(ax, result, x)
     else:
         ax.plot(support, x[support], ".", color="C0", label="Estimate")
     margin = 0.02 * len(x) + 0.5
@@ -72,6 +77,23 @@ def estimate(
     ax.set_xlim(-margin, len(x) - 1 + margin)
     _legend_above(ax)
     return ax
+
+
+def _draw_doubts(ax: "Axes", result: DecodeResult, x: Floats) -> None:
+    """Shade the credible sets of several entries, and mark the entries that may be nonzero."""
+    shared = [entries for entries in result.credible_sets if len(entries) > 1]
+    if shared:
+        members, place = np.concatenate(shared), ax.get_xaxis_transform()
+        style: dict[str, Any] = {"color": "C2", "alpha": 0.25, "linewidth": 3, "zorder": 0}
+        ax.vlines(members, 0, 1, transform=place, label="Credible set", **style)
+    unsure = np.setdiff1d(np.flatnonzero(result.inclusion > 0.1), result.support)
+    if 0 < len(unsure) < len(x) / 2:  # In a dense signal every entry would be marked.
+        sizes = 40 * result.inclusion[unsure]
+        ax.scatter(unsure, x[unsure], sizes, "C4", marker="D", label="Unsure, sized by inclusion")
+    lost, gained = result.flip_rates
+    if lost != gained:
+        note = f"Flipped: {lost:.0%} of +1, {gained:.0%} of -1"
+        ax.annotate(note, (0.01, 0.02), xycoords="axes fraction")
 
 
 def path(result: PdascResult | LassoPath, *, ax: "Axes | None" = None) -> "Axes":

@@ -22,6 +22,8 @@ __all__ = [
     "Progress",
 ]
 
+_ABSENT: Any = None  # The default of a field that is derived from the others unless it is given.
+
 
 class _ConvertsToX:
     @property
@@ -138,12 +140,40 @@ class DecodeResult(Estimate):
         The chance that each bit was flipped. Complex bits have shape (m, 2): real, imaginary.
     stderr : ndarray
         The standard error of each entry of ``x[support]``.
+    inclusion : ndarray, shape (n,)
+        The probability that each entry is not zero.
+    credible_sets : tuple of ndarray of int
+        Small sorted sets, each at least 95% sure to hold a nonzero entry. An entry of `support`
+        is a set of one; entries that the bits cannot tell apart share a set.
+    flip_rates : tuple of two floats
+        The chance that +1 arrives as -1, and that -1 arrives as +1. They are equal unless the
+        bits show otherwise.
     """
 
     flip_rate: float
     noise: float
     flip_probability: Floats
     stderr: Floats
+    inclusion: Floats = _ABSENT
+    credible_sets: tuple[Indices, ...] = _ABSENT
+    flip_rates: tuple[float, float] = _ABSENT
+
+    def __post_init__(self) -> None:
+        # Version 0.1 had no probabilities, and only said which entries were at least 95% sure.
+        if self.inclusion is None:
+            vars(self)["inclusion"] = np.isin(np.arange(len(self.x)), self.support).astype(float)
+        if self.credible_sets is None:
+            vars(self)["credible_sets"] = tuple(np.array(self.support)[:, None])
+        if self.flip_rates is None:
+            vars(self)["flip_rates"] = self.flip_rate, self.flip_rate
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the fields, so that pickles stay independent of the internals.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
 
 Result = TypeVar("Result", bound=Estimate)

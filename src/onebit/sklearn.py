@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
@@ -14,6 +15,7 @@ require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets, type_of_target  # noqa: E402
+from sklearn.utils.sparsefuncs import mean_variance_axis  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["OneBitClassifier"]
@@ -21,11 +23,18 @@ __all__ = ["OneBitClassifier"]
 _DATA = {"accept_sparse": ["csr", "csc"], "dtype": [np.float64, np.float32]}
 
 
-class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """A sparse linear classifier for two classes, which tolerates flipped labels.
+def _spreads(samples: Any) -> Floats:
+    """Return the standard deviation of each feature."""
+    if scipy.sparse.issparse(samples):
+        return np.asarray(np.sqrt(mean_variance_axis(samples, 0)[1]), float)
+    return np.asarray(samples.std(axis=0, dtype=float))
 
-    It is `onebit.decode` with samples as rows and labels as bits, so it has nothing to tune
-    and does not depend on the scale of each feature.
+
+class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """A linear classifier for two classes, which tolerates flipped labels.
+
+    It is `onebit.decode` with samples as rows and labels as bits, so it has nothing to tune,
+    learns whether few features matter or many, and does not depend on the scale of each.
 
     Parameters
     ----------
@@ -38,11 +47,18 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     classes_ : ndarray, shape (2,)
     coef_ : ndarray, shape (1, n_features)
     intercept_ : ndarray, shape (1,)
-        The second class has probability ``flip + (1 - 2 flip) Phi(X @ coef + intercept)``.
+        The second class is the true one with probability ``Phi(X @ coef + intercept)``.
     support_ : ndarray of int
-        The features that the data establish.
+        The features that the data establish, each on its own.
+    inclusion_ : ndarray, shape (n_features,)
+        The probability that each feature has any effect.
+    feature_importances_ : ndarray, shape (n_features,)
+        Each feature's share of the expected effects, whatever its units. To select by them, use
+        ``SelectFromModel(OneBitClassifier(), importance_getter="feature_importances_")``.
     flip_rate_ : float
         The estimated fraction of wrong labels.
+    flip_rates_ : tuple of two floats
+        The chance that the second class is labelled as the first, and the reverse.
     flip_probability_ : ndarray, shape (n_samples,)
         The chance that each training label is wrong.
 
@@ -77,19 +93,16 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             samples, is_second, intercept=self.fit_intercept, threads=self.threads
         )
         if result.x.any():
-            signal = samples @ result.x
-            size = signal.std() if self.fit_intercept else np.sqrt(np.mean(signal**2))
-            noise = result.noise * size
-            coef, intercept, flip = (
-                result.x / noise,
-                (result.intercept or 0) / noise,
-                result.flip_rate,
-            )
+            noise, offset, self.flip_rate_, self.flip_rates_ = vars(result)["_predictor"]()
+            coef, intercept = result.x / noise, ((result.intercept or 0) + offset) / noise
             self.flip_probability_ = result.flip_probability
         else:  # No feature helps, which leaves the frequencies of the classes.
-            coef, intercept, flip = result.x, self.fit_intercept * ndtri(is_second.mean()), 0.0
+            coef, intercept = result.x, self.fit_intercept * ndtri(is_second.mean())
+            self.flip_rate_, self.flip_rates_ = 0.0, (0.0, 0.0)
             self.flip_probability_ = np.zeros(len(labels))
-        self.classes_, self.support_, self.flip_rate_ = classes, result.support, flip
+        self.classes_, self.support_, self.inclusion_ = classes, result.support, result.inclusion
+        effects = np.abs(coef) * _spreads(samples)
+        self.feature_importances_ = effects / (effects.sum() or 1)
         self.coef_, self.intercept_ = coef[None], np.array([intercept], float)
         return self
 
@@ -100,16 +113,16 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(samples @ self.coef_[0] + self.intercept_[0])
 
     def predict(self, X: Any) -> Array:
-        """Return the more probable class of each sample."""
+        """Return the more probable true class of each sample."""
         is_second = self.decision_function(X) > 0
         return np.asarray(self.classes_[is_second.astype(int)])
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the probability of seeing each label, flips included."""
         scores = self.decision_function(X)
-        return np.asarray(
-            self.flip_rate_ + (1 - 2 * self.flip_rate_) * ndtr(np.c_[-scores, scores])
-        )
+        # A classifier stored by version 0.1 has one rate.
+        lost, gained = getattr(self, "flip_rates_", (self.flip_rate_, self.flip_rate_))
+        return np.asarray((1 - lost - gained) * ndtr(np.c_[-scores, scores]) + [lost, gained])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.likelihood.posterior import Posterior
+from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.likelihood.exact import ExactPosterior
 from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, inner, row_norms
+from onebit._kernels.products import combine, dots, inner
 
 _MOST_ITERATIONS, _SETTLED = 50, 1e-3
 _SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the bits.
@@ -39,21 +40,19 @@ class Covariates:
             self.fixes_norm = bool(length > 1e-10 * np.sqrt(inner(thresholds, thresholds)))
             if self.fixes_norm:
                 rows, basis = np.vstack([rows, -thresholds]), np.vstack([basis, fresh / length])
-        self.rows, self.basis = rows, basis
+        self.rows, self.basis, self.has_intercept = rows, basis, intercept
 
-    def offsets(
-        self, fitted: Floats, signal: Floats, length: float, root: Floats | None = None
-    ) -> Offsets:
+    def offsets(self, fitted: Floats, signal: Floats, length: float, errors: Floats) -> Offsets:
         """Read the offsets from a fit of the measured values.
 
-        `signal` is the part of `fitted` due to Psi times a vector of this `length`. `root` is
-        that of the fit's `Posterior`, whose first coefficients are those of the basis.
+        `signal` is the part of `fitted` due to Psi times a vector of this `length`. `errors` are
+        the standard errors of the basis's coefficients, for rows of unit mean square.
         """
         remainder = dots(self.basis, (fitted - signal)[None])[:, 0]
         weights = np.linalg.solve(dots(self.basis, self.rows), remainder)
         unit, norm = length, np.nan if self.has_thresholds else None
         if self.fixes_norm and length >= 0:
-            error = 0 if root is None else row_norms(root)[len(weights) - 1]
+            error = errors[len(weights) - 1]
             if remainder[-1] > _SIGNIFICANT * error * np.sqrt(len(fitted)):
                 unit, norm = weights[-1], float(length / weights[-1])
         parts = (weights[: self._parts] / (unit or 1)).tolist()
@@ -76,13 +75,14 @@ class Covariates:
         centred = signal - combine(dots(signal[None], self.basis), self.basis)[0]
         size = np.sqrt(inner(centred, centred)) / root_m
         if not size:
-            return self.offsets(y, signal, 0.0)
+            return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)))
         columns = np.vstack([root_m * self.basis, centred / size])
-        posterior = Posterior(y, columns, dots(y[None], columns)[0])
-        posterior.update(1.0)
+        channel = Channel.guess(y, np.ones(len(y)))
+        posterior = ExactPosterior(
+            channel, columns, len(columns), dots(y[None], columns)[0] / len(y)
+        )
         for iteration in range(_MOST_ITERATIONS):
             if posterior.update(0.7) < _SETTLED and iteration > 5:
                 break
         length = float(posterior.mean[-1] / size)
-        fitted = combine(posterior.mean[None], columns)[0]
-        return self.offsets(fitted, length * signal, length, posterior.root)
+        return self.offsets(posterior.values, length * signal, length, np.sqrt(posterior.variances))

@@ -16,7 +16,7 @@ SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".eps")
 
 
 def path_behind(result: Estimate, Psi: Any, y: Array, arguments: dict[str, Any]) -> Any:
-    """Return the result of `pdasc` that the first problem's `result` is or started from, if any."""
+    """Return the result of `pdasc` that the first problem's `result` is, or is shown beside."""
     if not isinstance(result, DecodeResult):
         return result if isinstance(result, PdascResult) else None
     first = {k: v[:, 0] if np.ndim(v) == 2 and len(v) > 1 else v for k, v in arguments.items()}

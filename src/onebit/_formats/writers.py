@@ -16,6 +16,7 @@ from onebit._files import replacing
 from onebit.results import DecodeResult, Estimate
 
 SUFFIXES = (".npy", ".npz", ".mat", ".csv")
+_RAGGED = ("path", "credible_sets")  # Fields that are no plain array.
 
 
 def check_destination(path: Path, suffixes: Sequence[str], others: Sequence[Path]) -> None:
@@ -42,15 +43,26 @@ def _spread(result: Estimate, values: Any, elsewhere: Any) -> Array:
     return full
 
 
+def _set_numbers(result: DecodeResult) -> Array:
+    """Return the number of each entry's credible set, counting from 1, or 0 if it has none."""
+    numbers = np.zeros(len(result.x), int)
+    for number, entries in enumerate(result.credible_sets, 1):
+        numbers[entries] = number
+    return numbers
+
+
 def _fields(result: Estimate) -> dict[str, Any]:
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    return {name: v for name, v in values.items() if v is not None and name != "path"}
+    if isinstance(result, DecodeResult):
+        values["credible_set"] = _set_numbers(result)
+    return {name: v for name, v in values.items() if v is not None and name not in _RAGGED}
 
 
 def _per_entry(result: Estimate) -> dict[str, Array]:
     columns = {"x": result.x, "in_support": _spread(result, True, False)}
     if isinstance(result, DecodeResult):
         columns["stderr"] = _spread(result, result.stderr, np.nan)
+        columns |= {"inclusion": result.inclusion, "credible_set": _set_numbers(result)}
     return columns
 
 

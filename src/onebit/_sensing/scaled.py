@@ -1,11 +1,15 @@
-"""A matrix with columns of unit mean square."""
+"""Matrices with rescaled columns or rows."""
+
+from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
 from onebit._sensing.base import Sensing
 
-_PROBES = 32
+_FIRST_PROBES, _PROBES = 8, 32
+_EQUAL = 0.02  # A relative variance of squared norms that is not worth more probes.
 
 
 def _measured_squares(base: Sensing) -> Floats:
@@ -16,19 +20,30 @@ def _measured_squares(base: Sensing) -> Floats:
     return sum((base.correlate(np.eye(1, m, i))[0] ** 2 for i in range(m)), np.zeros(n))
 
 
-def _estimated_squares(base: Sensing) -> Floats:
-    """Estimate the squared column norms from their correlations with random vectors."""
-    m, n = base.shape
-    rng = np.random.default_rng(0)
-    probes = (base.correlate(rng.standard_normal((1, m)))[0] ** 2 for _ in range(_PROBES))
-    squares = _entry_means(sum(probes, np.zeros(n)) / _PROBES, base.entry_width)
-    live = squares > 0
-    if live.any():
-        # Most operators have equal norms. Keep only the spread that chance cannot explain.
-        chance = 2 / (_PROBES * base.entry_width - 1)
-        logs = np.log(squares[live]) + chance / 2
-        trust = 1 - chance / max(logs.var(), chance)
-        squares[live] = np.exp(logs.mean() + trust * (logs - logs.mean()))
+def estimated_squares(probe: Callable[[int], Floats], width: int, block: int) -> Floats:
+    """Estimate the squared norms of vectors, from `probe`'s inner products with random ones.
+
+    It is asked for `block` rows at a time, and for no more once the norms look equal.
+    """
+    totals, count = 0.0, 0
+    for goal in (_FIRST_PROBES, _PROBES * min(block, 4)):
+        while count < goal:
+            products = probe(block)
+            totals, count = totals + np.einsum("ij,ij->j", products, products), count + block
+        squares = _entry_means(np.asarray(totals) / count, width)
+        is_live = squares > 0
+        if not is_live.any():
+            return squares
+        live, freedom = squares[is_live], count * width
+        ratios = live / live.mean()
+        largest = chdtri(freedom, 1e-3 / len(live)) / freedom
+        if ratios.var() < 2 / freedom + _EQUAL and ratios.max() < largest:
+            return np.where(is_live, live.mean(), 0)
+    # Keep only the spread that chance cannot explain.
+    chance = 2 / (freedom - 1)
+    logs = np.log(live) + chance / 2
+    trust = 1 - chance / max(logs.var(), chance)
+    squares[is_live] = np.exp(logs.mean() + trust * (logs - logs.mean()))
     return squares
 
 
@@ -79,8 +94,32 @@ class Scaled(Sensing):
         elif min(self.shape) <= self._budget:
             squares = _measured_squares(base)
         else:
-            squares = _estimated_squares(base)
+            rng, m = np.random.default_rng(0), self.shape[0]
+            squares = estimated_squares(
+                lambda count: base.correlate(rng.standard_normal((count, m))),
+                self.entry_width,
+                self.sweep_width,
+            )
         sizes = np.sqrt(_entry_means(squares, self.entry_width) / self.shape[0])
         self.factors = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
         if base.norms is not None:
             self.norms = base.norms * self.factors
+
+
+class RowScaled(Sensing):
+    """`base` with each row multiplied by its entry of `gains`."""
+
+    def __init__(self, base: Sensing, gains: Floats) -> None:
+        self._base, self._gains = base, gains
+        self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
+        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self.product_work = base.product_work
+
+    def correlate(self, vectors: Array) -> Array:
+        return self._base.correlate(vectors * self._gains)
+
+    def apply(self, signals: Array) -> Array:
+        return np.asarray(self._base.apply(signals) * self._gains)
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        np.multiply(self._base.columns(indices), self._gains, out=out)

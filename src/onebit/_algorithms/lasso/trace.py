@@ -81,12 +81,6 @@ class Trace:
             index -= len(solutions)
         return x
 
-    def on_working_set(self, index: int) -> tuple[WorkingSet, Floats]:
-        """Return the working set, grown to hold an accepted point, and that point as its row."""
-        x = self.solution(index)
-        self.working.include(np.flatnonzero(x))
-        return self.working, x[self.working.indices]
-
     def propose(self, columns: Indices, solutions: Floats, figures: Array) -> None:
         """Add pending points, as far as the path would go. Only the last may pass the cap.
 

@@ -1,0 +1,41 @@
+"""Small sets of correlated entries, of which one at least is nonzero."""
+
+import numpy as np
+
+from onebit._algorithms.likelihood.iteration import ESTABLISHED
+from onebit._algorithms.likelihood.sampler import Sample
+from onebit._arrays import Floats, Indices
+from onebit._kernels.products import dots
+
+_RELATED = 0.5  # The least correlation between a set's likeliest column and any other.
+_LARGEST = 40
+
+
+def coherence(columns: Floats, entries: Indices, width: int) -> Floats:
+    """Return the correlations of some `entries` with all. The columns have unit mean square."""
+    chosen = (width * entries[:, None] + np.arange(width)).ravel()
+    squares = (dots(columns[chosen], columns) / columns.shape[1]) ** 2
+    blocks = squares.reshape(len(entries), width, len(columns) // width, width)
+    return np.asarray(np.sqrt(blocks.sum(axis=(1, 3)) / width))
+
+
+def shared_sets(sample: Sample, columns: Floats, width: int) -> list[Indices]:
+    """Return disjoint credible sets among the entries that are not established singly.
+
+    Each starts from the likeliest entry left, and takes in its relatives, likeliest first, until
+    the chance that no slot holds any of them is small enough.
+    """
+    inclusion = sample.verdict.inclusion
+    is_free, sets = (sample.verdict.doubt >= ESTABLISHED) & (inclusion > 0), []
+    order = np.argsort(-inclusion, kind="stable")
+    for seed in order[inclusion[order] > 1 / _LARGEST].tolist():
+        if not is_free[seed]:
+            continue
+        is_related = is_free & (coherence(columns, np.array([seed]), width)[0] > _RELATED)
+        members = order[is_related[order]][:_LARGEST]
+        missed = sample.chance_of_none(members)
+        (enough,) = np.nonzero(missed[1:] < ESTABLISHED)
+        if enough.size:
+            sets.append(np.sort(members[: enough[0] + 2]))
+            is_free[sets[-1]] = False
+    return sets
