@@ -10,10 +10,16 @@ from joblib import Parallel, delayed
 import onebit
 from benchmarks.problems import ecg_coefficients, noisy_bits
 from benchmarks.reference import error, is_exact, oracle
-from benchmarks.wrong_models import WRONG_MODELS
 from onebit._experiments.printed import SETTINGS
 
 SMALL, LARGE = SETTINGS[:6], SETTINGS[6:]
+PUBLISHED = {  # The sizes at which other authors' programs were run.
+    "1000 x 500, 50": ((1000, 500, 50, 0, 0, 0), "gaussian"),
+    "500 x 500, 10": ((500, 500, 10, 0, 0, 0), "gaussian"),
+    "250 x 500, 5, 5% flips": ((250, 500, 5, 0, 0, 0.05), "gaussian"),
+    "1000 x 500, 10, 20% flips": ((1000, 500, 10, 0, 0, 0.2), "gaussian"),
+    "117 x 500, 10 equal entries": ((117, 500, 10, 0, 0, 0), "equal"),
+}
 
 
 def draw(setting, amplitudes, rng):
@@ -43,6 +49,12 @@ def against_oracle(setting, rng):
     errors = error(fast, x), error(result, x), error(oracle(Psi, y, x, setting[-1]), x)
     exact = is_exact(fast, x), is_exact(result, x)
     return *errors, *exact, covered.mean() if covered.size else 0, result.flip_rate
+
+
+def decode_error(setting, amplitudes, rng):
+    """Return the error of `decode` alone."""
+    Psi, y, x = draw(setting, amplitudes, rng)
+    return [error(onebit.decode(Psi, y), x)]
 
 
 def false_alarm(shape, rng):
@@ -76,7 +88,7 @@ def main():
     """Run the chosen tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=200, help="problems for each small setting")
-    parser.add_argument("--only", default="equal,large,gaussian,ecg,wrong,noise")
+    parser.add_argument("--only", default="equal,large,gaussian,ecg,published,noise")
     arguments = parser.parse_args()
     reps, only = arguments.reps, arguments.only.split(",")
     title, pair = "m x n, s; nu, sigma, flip", ["`pdasc`", "`decode`"]
@@ -91,9 +103,9 @@ def main():
     if "ecg" in only:
         trials = {str(m): partial(both_errors, partial(draw_ecg, m)) for m in (800, 4096)}
         table("m", pair, [(*item, reps // 4) for item in trials.items()])
-    if "wrong" in only:
-        trials = {label: partial(both_errors, model) for label, model in WRONG_MODELS.items()}
-        table("Fault", pair, [(*item, reps // 4) for item in trials.items()])
+    if "published" in only:
+        rows = [(label, partial(decode_error, *row), reps // 4) for label, row in PUBLISHED.items()]
+        table("m x n, s", ["`decode`"], rows)
     if "noise" in only:
         shapes = [(40, 500), (500, 1000), (1000, 10)]
         rows = [("{} x {}".format(*shape), partial(false_alarm, shape), reps) for shape in shapes]

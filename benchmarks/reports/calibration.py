@@ -24,10 +24,13 @@ def trial(kind, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", onebit.OneBitWarning)
         result = onebit.decode(Psi, y, intercept=kind in WITH_INTERCEPT)
+        is_warned = bool(caught)
+        fast = onebit.pdasc(Psi, y, intercept=kind in WITH_INTERCEPT)
     support, sets, is_nonzero = result.support, result.credible_sets, x != 0
     counts = {
         "error": error(result, x),
-        "warned": bool(caught),
+        "pdasc": error(fast, x),
+        "warned": is_warned,
         "support": len(support),
         "false": np.sum(~is_nonzero[support]),
         "covered": np.sum(np.abs(result.x - unit(x))[support] <= 1.96 * result.stderr),
@@ -45,8 +48,8 @@ def main():
     parser.add_argument("--reps", type=int, default=20, help="problems of each kind")
     parser.add_argument("--only", nargs="+", default=[*HARD_PROBLEMS, *WRONG_MODELS])
     arguments = parser.parse_args()
-    headings = "Error | False in `support` | Coverage | Sets right | Entries found | Set size"
-    print(f"| Kind | {headings} | Warned |\n|{'---|' * 8}")
+    headings = "`pdasc` | `decode` | False | Coverage | Sets right | Entries found | Set size"
+    print(f"| Kind | {headings} | Warned |\n|{'---|' * 9}")
     entries = []
     for kind in arguments.only:
         runs = Parallel(-1)(delayed(trial)(kind, seed) for seed in range(arguments.reps))
@@ -54,7 +57,8 @@ def main():
         entries += [table for _, table in runs]
         support, sets = max(total["support"], 1), max(total["sets"], 1)
         print(
-            f"| {kind} | {total['error'] / len(runs):.3f} | {total['false'] / support:.1%} "
+            f"| {kind} | {total['pdasc'] / len(runs):.3f} | {total['error'] / len(runs):.3f} "
+            f"| {total['false'] / support:.1%} "
             f"| {total['covered'] / support:.0%} | {total['right'] / sets:.0%} "
             f"| {total['found'] / total['nonzero']:.0%} | {total['members'] / sets:.1f} "
             f"| {total['warned'] / len(runs):.0%} |",

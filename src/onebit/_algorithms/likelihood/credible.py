@@ -3,20 +3,12 @@
 import numpy as np
 
 from onebit._algorithms.likelihood.iteration import ESTABLISHED
+from onebit._algorithms.likelihood.rivals import coherence
 from onebit._algorithms.likelihood.sampler import Sample
 from onebit._arrays import Floats, Indices
-from onebit._kernels.products import dots
 
 _RELATED = 0.5  # The least correlation between a set's likeliest column and any other.
 _LARGEST = 40
-
-
-def coherence(columns: Floats, entries: Indices, width: int) -> Floats:
-    """Return the correlations of some `entries` with all. The columns have unit mean square."""
-    chosen = (width * entries[:, None] + np.arange(width)).ravel()
-    squares = (dots(columns[chosen], columns) / columns.shape[1]) ** 2
-    blocks = squares.reshape(len(entries), width, len(columns) // width, width)
-    return np.asarray(np.sqrt(blocks.sum(axis=(1, 3)) / width))
 
 
 def shared_sets(sample: Sample, columns: Floats, width: int) -> list[Indices]:

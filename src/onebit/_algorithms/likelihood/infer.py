@@ -49,62 +49,77 @@ def infer(design: Design, y: Floats, iteration: Iteration) -> Job[Fit | None]:
     correlations = (yield target[None])[0]
     if y.min() == y.max() or not np.abs(correlations).max() > 1e-9 * np.sqrt(len(y)):
         return None
-    m, width, n = len(y), sensing.entry_width, len(design.live)
-    cost = float(m) * width * n * min(m, width * n)
-    is_small = cost <= _TRIVIAL or (m <= _FEW_BITS and cost <= _CHEAP)
-    most = _largest_working_set(design, 2 * _TRIVIAL)
-    start = Start(design, target, correlations, n if is_small else most)
+    cost = _cost_of_all_columns(design)
+    is_small = cost <= _TRIVIAL or (len(y) <= _FEW_BITS and cost <= _CHEAP)
+    start = Start(design, target, correlations, _largest_working_set(design, 2 * _TRIVIAL))
     is_correlated = start.is_correlated()
     takes_all = is_small or (is_correlated and cost <= _CHEAP)
     if not design.has_gains and (gains := start.taming_gains(takes_all)) is not None:
         design = design.with_gains(gains)
         return run_jobs(design.sensing, [infer(design, y, iteration)])[0]
+
     has_signal = start.is_beyond_chance() or (yield from stands_out(sensing, target))
-
-    def on_all_columns() -> Fit | None:
-        columns = sensing.columns(whole_entries(width * design.live, width))
-        zeros = np.zeros(len(columns))
-        exact = WorkingPosterior(design, y, design.live, columns, zeros, iteration, is_correlated)
-        del columns
-        # Strong correlations can hide from `stands_out` a signal that predicts the bits.
-        return exact.finish() if exact.fit_gaussian() > _PREDICTIVE or has_signal else None
-
     if takes_all:
-        return on_all_columns()
+        exact, gain = _on_all_columns(design, y, iteration, is_correlated)
+        # Strong correlations can hide from `stands_out` a signal that predicts the bits.
+        return exact.finish() if has_signal or gain > _PREDICTIVE else None
     if not has_signal:
         return None
-    is_odd = is_correlated or design.has_gains
-    spectrum = Spectrum(sensing) if is_odd and cost <= _AFFORDABLE else None
-    if spectrum is not None and (spectrum.is_wide or spectrum.has_uneven_rows):
-        suits_working_set = False
-    else:
-        suits_working_set = not start.is_too_small or start.has_neighbours()
-    if suits_working_set:
-        first = start.entries, start.columns, start.lasso(iteration)
-        if has_neighbours := start.has_neighbours():
-            most = _largest_working_set(design, _AFFORDABLE / 5)
-        working = WorkingPosterior(design, y, *first, iteration, is_correlated=False)
-        del first
-        if (yield from working.grow_within(most, has_neighbours)):
-            return working.finish()
-        del working
-    del start
 
-    spectrum = spectrum or Spectrum(sensing)
-    if spectrum.has_uneven_rows:
-        if cost <= _CHEAP:
-            return on_all_columns()
+    # A working set would misjudge the columns outside it if the spectrum is wide or the rows are
+    # uneven. That takes products to find out, so it needs both a suspicion and an alternative.
+    is_suspect = (is_correlated or design.has_gains) and cost <= _AFFORDABLE
+    spectrum = Spectrum(sensing) if is_suspect else None
+    is_plain = spectrum is None or not (spectrum.is_wide or spectrum.has_uneven_rows)
+    if is_plain and (fit := (yield from _on_working_set(design, y, start, iteration))):
+        return fit
+    del start
+    return _on_many_entries(design, y, spectrum or Spectrum(sensing), iteration, is_correlated)
+
+
+def _on_working_set(
+    design: Design, y: Floats, start: Start, iteration: Iteration
+) -> Job[Fit | None]:
+    """Return None if too many entries matter."""
+    has_neighbours = start.has_neighbours()
+    if start.is_too_small and not has_neighbours:
+        return None
+    first = start.entries, start.columns, start.lasso(iteration)
+    working = WorkingPosterior(design, y, *first, iteration, is_correlated=False)
+    most = _largest_working_set(design, _AFFORDABLE / 5 if has_neighbours else 2 * _TRIVIAL)
+    return working.finish() if (yield from working.grow_within(most, has_neighbours)) else None
+
+
+def _on_many_entries(
+    design: Design, y: Floats, spectrum: Spectrum, iteration: Iteration, is_correlated: bool
+) -> Fit:
+    cost, even = _cost_of_all_columns(design), design
+    if spectrum.has_uneven_rows and cost > _CHEAP:
         even = design.with_even_rows()
         spectrum = Spectrum(even.sensing)
-    else:
-        even = design
-    if spectrum.is_wide and cost <= _AFFORDABLE:
-        return on_all_columns()
+    if cost <= (_AFFORDABLE if spectrum.is_wide else _CHEAP * spectrum.has_uneven_rows):
+        return _on_all_columns(design, y, iteration, is_correlated)[0].finish()
     if spectrum.is_like_independent:
         fit = IndependentPosterior(even, spectrum, y).run(iteration)
         if iteration.converged or iteration.is_stopped:
             return fit
     return SharedPosterior(even, spectrum, y).run(iteration)
+
+
+def _on_all_columns(
+    design: Design, y: Floats, iteration: Iteration, is_correlated: bool
+) -> tuple[WorkingPosterior, float]:
+    """Return the posterior under a Gaussian prior, and its leave-one-out gain over chance."""
+    width = design.sensing.entry_width
+    columns = design.sensing.columns(whole_entries(width * design.live, width))
+    zeros = np.zeros(len(columns))
+    exact = WorkingPosterior(design, y, design.live, columns, zeros, iteration, is_correlated)
+    return exact, exact.fit_gaussian()
+
+
+def _cost_of_all_columns(design: Design) -> float:
+    m, k = design.sensing.shape[0], design.sensing.entry_width * len(design.live)
+    return float(m) * k * min(m, k)
 
 
 def _largest_working_set(design: Design, granted: float) -> int:
@@ -117,4 +132,4 @@ def _largest_working_set(design: Design, granted: float) -> int:
     m, n = sensing.shape
     by_arithmetic = max(np.sqrt(8 * n), np.sqrt(granted / m))
     by_fetching = max(96 * sensing.columns_per_sweep, np.sqrt(2 * _TRIVIAL / m))
-    return int(min(by_arithmetic, by_fetching)) // sensing.entry_width
+    return max(int(min(by_arithmetic, by_fetching)) // sensing.entry_width, 1)

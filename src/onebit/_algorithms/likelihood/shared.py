@@ -17,13 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onebit._algorithms.entries import strongest
 from onebit._algorithms.likelihood.channel import Cavity, Channel
 from onebit._algorithms.likelihood.design import Design
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, Fit, Iteration
 from onebit._algorithms.likelihood.pooled import Pool
 from onebit._algorithms.likelihood.prior import Belief, Looks, Mixture, Prior, Verdict
+from onebit._algorithms.likelihood.rivals import closeness
 from onebit._algorithms.likelihood.spectrum import Spectrum
-from onebit._arrays import Floats, Indices
+from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots, inner, row_norms
 
 _SETTLED = 0.03  # The change per iteration, in posterior standard deviations.
@@ -104,18 +106,16 @@ class SharedPosterior:
             channel=state.channel,
             cavity=state.cavity,
             has_every_column=True,
-            is_reliable=not self._has_rivals(np.flatnonzero(verdict.doubt < ESTABLISHED)),
+            is_reliable=not self._has_rivals(state.estimate),
         )
 
-    def _has_rivals(self, support: Indices) -> bool:
-        """Tell whether a few entries of the support show nearly parallel columns."""
-        m, n = self._sensing.shape
-        tried = self._width * support[:: len(support) // _TRIED + 1]
-        signs = np.bincount(tried, (-1.0) ** np.arange(len(tried)), n)
-        products = self._sensing.correlate(self._sensing.apply(signs[None] / m))
-        closeness = row_norms(products.reshape(-1, self._width))
-        closeness -= np.median(closeness)  # A factor common to all columns makes no rivals.
-        return bool(np.count_nonzero(closeness > _PARALLEL) > len(tried))
+    def _has_rivals(self, estimate: Floats) -> bool:
+        """Tell whether the columns of the largest few entries are nearly parallel to others."""
+        largest = strongest(row_norms(estimate.reshape(-1, self._width)), _TRIED**2)
+        tried = self._width * np.sort(largest)[::_TRIED]  # Spaced, so as not to be each other's.
+        signs = np.bincount(tried, (-1.0) ** np.arange(len(tried)), len(estimate))
+        close = closeness(self._sensing, self._sensing.apply(signs[None]))
+        return bool(np.count_nonzero(close > _PARALLEL) > len(tried))
 
     def _cycle(self, step: float) -> float:
         self._cycles += 1

@@ -15,12 +15,13 @@ import numpy as np
 from onebit._algorithms.entries import strongest, whole_entries
 from onebit._algorithms.jobs import Job
 from onebit._algorithms.likelihood.channel import Channel
-from onebit._algorithms.likelihood.credible import coherence, shared_sets
+from onebit._algorithms.likelihood.credible import shared_sets
 from onebit._algorithms.likelihood.design import Design
 from onebit._algorithms.likelihood.exact import ExactPosterior
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, ROUGH, SETTLED, Fit, Iteration
 from onebit._algorithms.likelihood.outside import Outside
 from onebit._algorithms.likelihood.prior import Belief, Looks, Mixture, Prior, Verdict
+from onebit._algorithms.likelihood.rivals import closeness, coherence
 from onebit._algorithms.likelihood.sampler import Sample, sample_supports, slabs_of
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import aligned_rows, combine, dots, inner, row_norms
@@ -28,6 +29,8 @@ from onebit._kernels.products import aligned_rows, combine, dots, inner, row_nor
 _LEFT_OUT = 0.01  # The share of the squared error that the columns outside may account for.
 _MOST_SWEEPS = 20
 _LEAST_DECAY = 10  # Clear entries that can show a decay.
+_OVERCOMPLETE = 32  # Columns for each bit, beyond which shared variances only fit interference.
+_LARGE = 9  # A squared mean, in the variances that a lone column would have.
 _SPARE = 8  # Entries admitted beyond those that are wanted.
 _WORSE = 2  # A loss of leave-one-out log-likelihood that chance does not excuse.
 _PARALLEL = 0.7  # A correlation between columns that calls for the sampler.
@@ -81,28 +84,31 @@ class WorkingPosterior:
         """Grow until no entry outside matters, and return False if shared variances suit better.
 
         They do if more than `most` entries matter, as they will for a compressible signal. But
-        they cannot tell close neighbours apart, so then it takes that many clear entries.
+        they cannot tell close neighbours apart, so then the set is filled before it gives up.
         """
         for _ in range(_MOST_SWEEPS):
-            wanted, size = (yield from self._screen()), len(self.entries)
-            clear, mixture = self._support_size(), self._mixture
-            if has_neighbours:
-                if wanted and 2 * clear > most:
-                    return False
-            elif size + wanted > most or (mixture.is_compressible and clear >= _LEAST_DECAY):
-                return self._iteration.is_stopped
-            count = min(wanted + _SPARE, max(size, 32), most - size)  # At most double the set.
-            if not wanted or count <= 0:
+            self._iteration.run(self._cycle, ROUGH, self._support_size)
+            size = len(self.entries)
+            if self._iteration.is_stopped:
                 break
+            if has_neighbours and size >= most:
+                is_overcomplete = self._n > _OVERCOMPLETE * len(self._posterior.values)
+                return is_overcomplete or 2 * (yield from self._screen()) < most
+            wanted = yield from self._screen()
+            decays = self._mixture.is_compressible and self._support_size() >= _LEAST_DECAY
+            if not has_neighbours and (size + wanted > most or decays):
+                return False
+            if not wanted:
+                break
+            count = min(wanted + _SPARE, max(size, 32), most - size)  # At most double the set.
             self._admit(self._outside.best(count))
         return True
 
     def _screen(self) -> Job[int]:
-        """Iterate roughly, test the columns outside, and return how many of them are wanted."""
-        self._iteration.run(self._cycle, ROUGH, self._support_size)
+        """Test the columns outside, and return how many of them are wanted."""
         live = self._design.live
         others = np.delete(live, np.searchsorted(live, self.entries))
-        if self._iteration.is_stopped or not others.size:
+        if not others.size:
             return 0
         self._outside = yield from Outside.swept(self._posterior, others, self._width)
         looks, counts = self._every_look()
@@ -121,13 +127,12 @@ class WorkingPosterior:
         sizes = self._root_mean_squares(columns)
         self.entries, self._sizes = np.append(self.entries, entries), np.append(self._sizes, sizes)
         self._posterior.extend(columns / sizes[:, None], 20 * self._posterior.information.sum())
+        self._learn()
 
     def finish(self) -> Fit:
         """Iterate to the end, and sample the support if a Gaussian cannot describe it."""
         iteration = self._iteration
-        # Correlated columns settle slowly, and the sampler has the last word on them anyway.
-        iteration.run(self._cycle, SETTLED * (3 if self._is_correlated else 1), self._support_size)
-        self._learn()
+        self._settle()
         if iteration.is_stopped:
             return self._fit(None)
         if self._checkpoint is not None and not self._beats(self._checkpoint, -_WORSE):
@@ -139,13 +144,19 @@ class WorkingPosterior:
         is_dense = self._nonzero().sum() > _DENSE  # Then the posterior is nearly Gaussian.
         return self._fit(sample, is_reliable=sample is not None or is_dense or not has_rivals)
 
+    def _settle(self) -> None:
+        # Correlated columns settle slowly, and the sampler has the last word on them anyway.
+        tolerance = ROUGH if self._has_rivals() else SETTLED * (3 if self._is_correlated else 1)
+        self._iteration.run(self._cycle, tolerance, self._support_size)
+        self._learn()
+
     def _from_checkpoint(self, checkpoint: ExactPosterior) -> Fit:
         """Finish under the Gaussian prior, unless the sampler finds a better sparse signal."""
         self._posterior = checkpoint
         self._iteration.run(self._dense_cycle, SETTLED, self._support_size)
         dense, sample = copy(self._posterior), None
         self._learn()
-        if not self._iteration.is_stopped and self._sample() is not None:
+        if self._sample() is not None:
             self._posterior.update_bits(0.7)  # The sites of the bits must follow the signal.
             sample = self._sample()
         if sample is None or not self._beats(dense, _WORSE):
@@ -205,14 +216,19 @@ class WorkingPosterior:
         return int(np.count_nonzero(self._mixture.verdict(self._looks).doubt < ESTABLISHED))
 
     def _likely(self) -> Indices:
-        """Return the positions of the entries that are more likely nonzero than not."""
-        doubt = self._mixture.verdict(self._looks).doubt
-        return np.argsort(doubt, kind="stable")[: min(np.sum(doubt < 0.5), _MOST_SAMPLED)]
+        """Return the positions of the entries that are likely nonzero, largest first.
+
+        Two parallel columns can each look needless, and yet have large means between them.
+        """
+        sizes = row_norms(self._posterior.belief(self._width).means) ** 2
+        sizes *= self._posterior.information.sum()
+        (likely,) = np.nonzero((self._mixture.verdict(self._looks).doubt < 0.5) | (sizes > _LARGE))
+        return likely[np.argsort(-sizes[likely], kind="stable")]
 
     def _has_rivals(self) -> bool:
         """Tell whether the column of some likely entry is nearly parallel to another."""
         columns = self._posterior.columns[self._posterior.fixed :]
-        parallel = coherence(columns, self._likely(), self._width) > _PARALLEL
+        parallel = coherence(columns, self._likely()[:_MOST_SAMPLED], self._width) > _PARALLEL
         return bool((parallel.sum(axis=1) > 1).any())
 
     def _admit_rivals(self) -> None:
@@ -221,14 +237,10 @@ class WorkingPosterior:
             likely, posterior, width = self._likely(), self._posterior, self._width
             signs = np.random.default_rng(4).choice([-1.0, 1.0], (2, len(likely)))
             sums = combine(signs, posterior.columns, posterior.fixed + width * likely)
-            products = self._sensing.correlate(sums / sums.shape[1]).reshape(2, -1, width)
-            closeness = np.maximum(*map(row_norms, products))[self._outside.entries]
-            closeness -= np.median(closeness)  # A factor common to all columns makes no rivals.
-            count = min(int(np.count_nonzero(closeness > _PARALLEL)), _MOST_RIVALS)
-            if count:
-                self._admit(self._outside.entries[np.sort(strongest(closeness, count))])
-                self._iteration.run(self._cycle, SETTLED, self._support_size)
-                self._learn()
+            close = closeness(self._sensing, sums)[self._outside.entries]
+            if count := min(int(np.count_nonzero(close > _PARALLEL)), _MOST_RIVALS):
+                self._admit(self._outside.entries[np.sort(strongest(close, count))])
+                self._settle()
 
     def _nonzero(self) -> Floats:
         """Return the share of the entries that each component of the prior makes nonzero."""
@@ -241,7 +253,7 @@ class WorkingPosterior:
 
     def _sample(self) -> Sample | None:
         """Run the sampler and adopt its moments, unless the signal is too dense for it."""
-        if not self._can_sample():
+        if self._iteration.is_stopped or not self._can_sample():
             return None
         posterior, mixture, nonzero = self._posterior, self._mixture, self._nonzero()
         expected = len(self._design.live) * nonzero.sum()
