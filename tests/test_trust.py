@@ -142,20 +142,21 @@ def test_covariance_in_either_dimension(k, m):
     assert_allclose(found.with_values(np.array([5, 2])), (expected @ C)[[5, 2]], atol=1e-9)
 
 
-def test_sampler_agrees_with_enumerating_every_support():
-    rng, k, odds = np.random.default_rng(0), 8, 0.2
-    C = 0.3 * (rng.standard_normal((k, 40)) + 2 * rng.standard_normal(40))
+@pytest.mark.parametrize("width", [1, 2])
+def test_sampler_agrees_with_enumerating_every_support(width):
+    rng, n, odds = np.random.default_rng(0), 8, 0.2
+    C = 0.3 * (rng.standard_normal((width * n, 40)) + 2 * rng.standard_normal(40))
     shifts, G = C @ (C[1] - C[5] + C[6] + rng.standard_normal(40)), C @ C.T
-    supports, weights, means = np.array(list(itertools.product([False, True], repeat=k))), [], []
-    for S in supports:
-        precision, mean = G[np.ix_(S, S)] + np.eye(S.sum()), np.zeros(k)
+    supports, weights, means = np.array(list(itertools.product([False, True], repeat=n))), [], []
+    for support in supports:
+        S, mean = support.repeat(width), np.zeros(width * n)
+        precision = G[np.ix_(S, S)] + np.eye(S.sum())
         mean[S] = np.linalg.solve(precision, shifts[S])
         means.append(mean)
-        weights.append(
-            odds ** S.sum() * np.exp(mean @ shifts / 2) / np.linalg.det(precision) ** 0.5
-        )
-    regression = Regression(C, np.ones(40), np.zeros(k), np.zeros(k), shifts, 0)
-    slabs = Mixture(np.array([odds]), np.zeros((1, 1)), np.ones(1), np.zeros(1))
-    sample = sample_supports(regression, slabs, np.arange(k), np.array([0]), 3)
+        evidence = np.exp(mean @ shifts / 2) / np.sqrt(np.linalg.det(precision))
+        weights.append(odds ** support.sum() * evidence)
+    regression = Regression(C, np.ones(40), 0 * shifts, 0 * shifts, shifts, 0)
+    slabs = Mixture(np.array([odds]), np.zeros((width, 1)), np.ones(1), np.zeros(1))
+    sample = sample_supports(regression, slabs, np.arange(n), np.array([0]), 3)
     assert_allclose(sample.verdict.inclusion, np.average(supports, 0, weights), atol=0.1)
     assert_allclose(sample.mean, np.average(means, 0, weights), atol=0.1)

@@ -122,7 +122,7 @@ def _result(inputs: Inputs, group: Group, fit: Fit, converged: bool) -> DecodeRe
         flip_rates=(channel.lost, channel.gained),
     )
     # For the classifier alone, so it is no field, and is worked out only if it is called.
-    flags = {"is_unbiased": fit.has_every_column, "has_intercept": covariates.has_intercept}
+    flags = {"is_unbiased": fit.is_cavity_fair, "has_intercept": covariates.has_intercept}
     vars(result)["_predictor"] = partial(predictor, channel, fit.cavity, length, **flags)
     return result
 

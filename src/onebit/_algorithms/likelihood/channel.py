@@ -22,7 +22,8 @@ _LEAST_RATE = 1e-7
 _MOST_FLIPPED = 0.95  # Of the bits that arrive with one sign. Some must be true, however rare.
 # Weak priors, worth this many observations, keep the estimates off zero.
 _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
-_FLIP_RESTRAINT = 6  # Few bits cannot tell many flips from much noise. This favours the noise.
+# Few bits cannot tell very many flips from much noise. This favours the noise.
+_FLIP_RESTRAINT = 30
 # Standard errors of their difference at which the two rates part, and at which they join again.
 _PART, _JOIN = 3.3, 2.5
 
@@ -127,9 +128,10 @@ class Channel:
         if are_equal:
             free, rates, shares = np.array([free[0], free[1] + free[2]]), rates[:1], min(shares)
         # The priors are flat-topped: they also push back from the upper ends.
+        flipped = rates / shares
         pull = np.append(
             _NOISE_PRIOR * (1 - self.noise) / (1 + self.noise),
-            (_FLIP_PRIOR - _FLIP_RESTRAINT * rates / shares) / len(rates),
+            (_FLIP_PRIOR - 2 * flipped - _FLIP_RESTRAINT * flipped**4) / len(rates),
         )
         step = np.linalg.solve(
             free @ information @ free.T + np.eye(len(free)), free @ gradient + pull

@@ -30,7 +30,7 @@ class Fit:
     covariate_errors: Floats
     channel: Channel
     cavity: Cavity
-    has_every_column: bool  # If not, the bits chose the columns, and so flatter the `cavity`.
+    is_cavity_fair: bool  # False if the bits chose the columns, and so flatter their predictions.
     is_reliable: bool  # False if nearly parallel columns were treated as if they were not.
 
     @staticmethod

@@ -84,12 +84,6 @@ class Mixture(NamedTuple):
         logs: Floats = -0.5 * (distances / totals + np.log(totals)).sum(axis=1)
         return logs
 
-    def given_components(self, looks: Looks) -> tuple[Floats, Floats]:
-        """Return the posterior mean and variance under each, by entry, part and component."""
-        gains = self.variances / (self.variances + looks.variances[:, :, None])
-        means = self.centres + gains * (looks.values[:, :, None] - self.centres)
-        return means, gains * looks.variances[:, :, None]
-
     def belief(self, looks: Looks) -> Belief:
         """Combine each look with the prior."""
         chances, means, variances = self._posteriors(looks)
@@ -118,7 +112,9 @@ class Mixture(NamedTuple):
         logs = self.log_densities(looks) + np.log(self.weights + 1e-300)
         chances = np.exp(logs - logs.max(axis=1, keepdims=True))
         chances /= chances.sum(axis=1, keepdims=True)
-        return chances, *self.given_components(looks)
+        gains = self.variances / (self.variances + looks.variances[:, :, None])
+        means = self.centres + gains * (looks.values[:, :, None] - self.centres)
+        return chances, means, gains * looks.variances[:, :, None]
 
 
 @lru_cache(maxsize=8)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from onebit._algorithms.entries import whole_entries
-from onebit._algorithms.likelihood.prior import Looks, Mixture, Verdict
+from onebit._algorithms.likelihood.prior import Mixture, Verdict
 from onebit._arrays import Floats, Indices
 from onebit._kernels.cholesky import factorize
 from onebit._kernels.products import combine, dots
@@ -48,10 +48,11 @@ class Regression(NamedTuple):
             shifts=self.shifts[positions],
         )
 
-    def diagonal(self) -> Floats:
-        """Return the diagonal of G."""
-        squares = np.einsum("ij,ij,j->i", self.columns, self.columns, self.weights)
-        return np.asarray(squares + self.length**2 + self.holds)
+    def blocks(self, width: int) -> Floats:
+        """Return the diagonal block of G for each entry."""
+        roots = np.vstack([self.columns.T * np.sqrt(self.weights)[:, None], self.length])
+        holds = self.holds[self.fixed :].reshape(-1, width, 1) * np.eye(width)
+        return np.asarray(_blocks(roots[:, self.fixed :], width) + holds)
 
     def rows(self, positions: Indices) -> Floats:
         """Return ``G[positions]``."""
@@ -59,6 +60,21 @@ class Regression(NamedTuple):
         rows += np.outer(self.length[positions], self.length)
         rows[np.arange(len(positions)), positions] += self.holds[positions]
         return rows
+
+
+def _blocks(rows: Floats, width: int) -> Floats:
+    """Return the diagonal blocks of ``rows.T @ rows``."""
+    parts = rows.reshape(len(rows), rows.shape[1] // width, width)
+    return np.asarray(np.einsum("iep,ieq->epq", parts, parts))
+
+
+def _principal_axes(blocks: Floats) -> Floats:
+    """Return the rotations, with an axis in each row, that make these blocks diagonal."""
+    if blocks.shape[1] == 1:
+        return np.ones_like(blocks)
+    angles = np.arctan2(2 * blocks[:, 0, 1], blocks[:, 0, 0] - blocks[:, 1, 1]) / 2
+    cosines, sines = np.cos(angles), np.sin(angles)
+    return np.array([[cosines, sines], [-sines, cosines]]).transpose(2, 0, 1)
 
 
 class Sample(NamedTuple):
@@ -112,8 +128,7 @@ class _Table(NamedTuple):
     """The ways to fill an empty slot: a row for each entry, and a column for each component."""
 
     chances: Floats
-    means: Floats  # By entry, part and component.
-    squares: Floats
+    moments: Floats  # Each part's mean and mean square, over all of them.
 
 
 class _Chain:
@@ -122,8 +137,9 @@ class _Chain:
     ) -> None:
         fixed = regression.fixed
         self._regression, self._fixed, self._slabs = regression, fixed, slabs
-        self._width, self._diagonal = len(slabs.centres), regression.diagonal()
-        self._count = (len(self._diagonal) - fixed) // self._width
+        self._width = len(slabs.centres)
+        self._gram_blocks = regression.blocks(self._width)
+        self._count = len(self._gram_blocks)
         self._gram_rows: dict[int, Floats] = {}
         self._fixed_rows = regression.rows(np.arange(fixed))
         self._empty_table: _Table | None = None
@@ -147,7 +163,7 @@ class _Chain:
             for slot in range(self._slot_count):
                 was_full, table = slot in self._slots, self._move(slot)
                 inclusion += (by_entry := table.chances.sum(axis=1))
-                moments += [np.einsum("ec,epc->ep", table.chances, t) for t in table[1:]]
+                moments += table.moments
                 alternatives += [by_entry] * was_full
             chances.append(np.reshape(alternatives, (-1, self._count)))
             columns = self._regression.columns[self._positions]
@@ -208,12 +224,12 @@ class _Chain:
         block.flat[:: len(block) + 1] = block.diagonal() * (1 + 1e-12) + precisions
         self._root = factorize(block, np.arange(len(block)), 1).inverse_root()
         whitened = combine(self._root.T, rows)
-        shifts = self._regression.shifts
+        shifts, fixed = self._regression.shifts, self._fixed
         whitened_mean = combine((shifts[positions] + precisions * self._centres)[None], self._root)
-        self._mean, self._whitened = dots(whitened_mean, self._root)[0], whitened
+        self._mean, self._whitened = dots(whitened_mean, self._root)[0], whitened[:, fixed:]
         self._variances = np.einsum("ij,ij->i", self._root, self._root)
-        self._sharpness = self._diagonal - np.einsum("ij,ij->j", whitened, whitened)
-        self._scores = shifts - combine(whitened_mean, whitened)[0]
+        self._sharpness = self._gram_blocks - _blocks(self._whitened, self._width)
+        self._scores = shifts[fixed:] - combine(whitened_mean, self._whitened)[0]
         self._empty_table = None
 
     def _table(self, emptied: int | None) -> _Table:
@@ -224,20 +240,30 @@ class _Chain:
             root = self._root[own]
             inverse = np.linalg.inv(np.linalg.cholesky(dots(root, root)))
             effects = combine(inverse @ root, self._whitened)
-            sharpness = sharpness + np.einsum("ij,ij->j", effects, effects)
+            sharpness = sharpness + _blocks(effects, self._width)
             scores = scores + combine((inverse @ self._mean[own])[None], effects)[0]
-        sharpness = np.maximum(sharpness, 1e-12 * self._diagonal + 1e-300)
-        values, variances = (
-            vector[self._fixed :].reshape(-1, self._width)
-            for vector in (scores / sharpness, 1 / sharpness)
+        # Rivals differ by a small share of their evidence, so the two parts of a complex entry
+        # must not be taken as independent. Along the principal axes they are.
+        axes, slabs = _principal_axes(sharpness), self._slabs
+        sharpness = np.maximum(np.einsum("eap,epq,eaq->ea", axes, sharpness, axes), 0)[:, :, None]
+        scores = np.einsum("eap,ep->ea", axes, scores.reshape(-1, self._width))[:, :, None]
+        centres = np.einsum("eap,pc->eac", axes, slabs.centres)
+        spreads = 1 / (sharpness + 1 / slabs.variances)
+        means = spreads * (scores + centres / slabs.variances)
+        terms = (
+            means**2 / spreads - centres**2 / slabs.variances + np.log(spreads / slabs.variances)
         )
-        looks, slabs = Looks(values, variances), self._slabs
-        at_zero = -0.5 * (values**2 / variances + np.log(variances)).sum(axis=1, keepdims=True)
-        logs = slabs.log_densities(looks) - at_zero
+        logs = terms.sum(axis=1) / 2
         logs += np.log(slabs.weights / (self._slot_count - len(others)))
         logs[others] = -np.inf
         top = max(logs.max(), 0)
         chances = np.exp(np.maximum(logs - top, -600))
         chances /= chances.sum() + np.exp(-top)
-        means, spreads = slabs.given_components(looks)
-        return _Table(chances, means, means**2 + spreads)
+        weighted = chances[:, None] * means
+        seconds = np.einsum("eac,ebc->eab", weighted, means)
+        seconds += np.einsum("ec,eac->ea", chances, spreads)[:, :, None] * np.eye(self._width)
+        moments = (
+            np.einsum("eap,eac->ep", axes, weighted),
+            np.einsum("eap,eab,ebp->ep", axes, seconds, axes),
+        )
+        return _Table(chances, np.array(moments))

@@ -105,7 +105,7 @@ class SharedPosterior:
             covariate_errors=np.full(len(design.covariates), state.offset_error),
             channel=state.channel,
             cavity=state.cavity,
-            has_every_column=True,
+            is_cavity_fair=True,
             is_reliable=not self._has_rivals(state.estimate),
         )
 

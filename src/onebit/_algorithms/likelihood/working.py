@@ -9,6 +9,7 @@ a Gaussian prior, which has one mode, and goes back to it if the sparse prior do
 """
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -159,10 +160,11 @@ class WorkingPosterior:
         if self._sample() is not None:
             self._posterior.update_bits(0.7)  # The sites of the bits must follow the signal.
             sample = self._sample()
-        if sample is None or not self._beats(dense, _WORSE):
-            self._posterior, sample = dense, None
-            self._looks, self._mixture = dense.looks(self._width), self._gaussian()
-        return self._fit(sample)
+        if sample is not None and self._beats(dense, _WORSE):
+            return replace(self._fit(sample), is_cavity_fair=False)  # It won by its cavity.
+        self._posterior = dense
+        self._looks, self._mixture = dense.looks(self._width), self._gaussian()
+        return self._fit(None)
 
     def _beats(self, dense: ExactPosterior, margin: float) -> bool:
         """Tell whether the iteration has settled on an answer that predicts the bits better."""
@@ -301,7 +303,7 @@ class WorkingPosterior:
             covariate_errors=np.sqrt(posterior.variances[:fixed]),
             channel=posterior.channel,
             cavity=posterior.cavity,
-            has_every_column=len(self.entries) == len(self._design.live),
+            is_cavity_fair=len(self.entries) == len(self._design.live),
             is_reliable=is_reliable,
         )
 
