@@ -149,6 +149,13 @@ class ExactPosterior:
         self.values = combine(self.mean[None], self.columns)[0]
         self.cavity = self._gaussian_cavity = self._without_own_bits(sample.value_variances, 0.1)
 
+    def average_with(self, other: "ExactPosterior") -> None:
+        """Take the moments of an even mixture with another posterior on the same columns."""
+        self.variances = (self.variances + other.variances + (self.mean - other.mean) ** 2 / 2) / 2
+        self.mean, self.values = (self.mean + other.mean) / 2, (self.values + other.values) / 2
+        self.cavity = Cavity(*np.mean([self.cavity, other.cavity], axis=0))
+        self._widening = np.zeros_like(self.mean)
+
     def _hold_columns(self, columns: Floats) -> None:
         self.columns = columns
         fourth_powers = np.einsum("ij,ij,ij,ij->i", *[columns] * 4)

@@ -9,7 +9,6 @@ a Gaussian prior, which has one mode, and goes back to it if the sparse prior do
 """
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
@@ -161,7 +160,9 @@ class WorkingPosterior:
             self._posterior.update_bits(0.7)  # The sites of the bits must follow the signal.
             sample = self._sample()
         if sample is not None and self._beats(dense, _WORSE):
-            return replace(self._fit(sample), is_cavity_fair=False)  # It won by its cavity.
+            # It won by an estimate that flatters it, so the dense answer keeps half the weight.
+            self._posterior.average_with(dense)
+            return self._fit(sample)
         self._posterior = dense
         self._looks, self._mixture = dense.looks(self._width), self._gaussian()
         return self._fit(None)
