@@ -49,7 +49,7 @@ def test_the_solver_releases_the_gil(run_python):
         from onebit._kernels.pivoting import Factored
         from onebit._pdas import Solver
         drawn = onebit.simulate(900, 600, 50, sigma=0.3, rng=0)
-        system, ticks = Factored(900, 1.0), []
+        system, ticks = Factored(900, 1.0, False), []
         system.attach(drawn.Psi.T @ drawn.Psi / 900, drawn.y @ drawn.Psi / 900, 1)
         lambdas, start = np.geomspace(0.1, 1e-4, 500), np.empty(0)
         def count():

@@ -100,7 +100,7 @@ def test_certificate_never_clears_a_violator_and_tightens_with_each_sweep():
     violates = np.abs((y - solutions @ Psi[:, :12].T) @ Psi) / 83 > lambdas[:, None]
     violates[:, :12] = False
     violators = set(np.flatnonzero(violates.any(axis=0)))
-    certificate = Certificate(y, y @ Psi, np.linalg.norm(Psi, axis=0), skip, 32, 3, 1)
+    certificate = Certificate(y, y @ Psi, np.linalg.norm(Psi, axis=0), skip, 32, 3, 1, False)
     certificate.load(solutions, Psi[:, :12].T.copy(), lambdas, np.zeros(9))
     for _ in range(3):
         assert violators <= set(certificate.screen(1.0, 777)[1])

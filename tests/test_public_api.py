@@ -14,12 +14,16 @@ import onebit
 
 SIGNATURES = {
     "pdasc": "(Psi, y, *, select='auto', rho=0.95, max_grid=200, max_iter=None, max_support=None, "
-    "refit=True, standardize=False, intercept=False, thresholds=None, threads=None, callback=None)",
-    "decode": "(Psi, y, *, intercept=False, thresholds=None, threads=None, callback=None)",
-    "least_squares": "(Psi, y, *, intercept=False, thresholds=None)",
-    "pdas": "(Psi, y, lam, *, x0=None, max_iter=None)",
+    "refit=True, standardize=False, intercept=False, thresholds=None, weights=None, edges=None, "
+    "nonnegative=False, real=False, threads=None, callback=None)",
+    "decode": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
+    "real=False, threads=None, callback=None)",
+    "least_squares": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
+    "real=False)",
+    "pdas": "(Psi, y, lam, *, x0=None, max_iter=None, weights=None, nonnegative=False, real=False)",
     "lasso_path": "(Psi, y, *, lambdas=None, rho=0.95, max_grid=200, max_iter=None, "
-    "max_support=None, threads=None, callback=None)",
+    "max_support=None, standardize=False, intercept=False, weights=None, nonnegative=False, "
+    "real=False, threads=None, callback=None)",
     "prepare": "(Psi)",
     "simulate": "(m, n, s, *, nu=0.0, sigma=0.0, flip=0.0, amplitudes='equal', rng=None)",
     "baselines.biht": "(Psi, y, s)",
@@ -38,7 +42,7 @@ FIELDS = {
     "PdascResult": f"{ESTIMATE} coef lam path",
     "DecodeResult": f"{ESTIMATE} flip_rate noise flip_probability stderr "
     "inclusion credible_sets flip_rates",
-    "LassoPath": "lambdas coefs support_sizes kkt stop_reason converged",
+    "LassoPath": "lambdas coefs support_sizes kkt stop_reason converged intercepts",
     "Batch": "results",
     "Progress": "stage step lam support_size problem",
     "Problem": "Psi y x",

@@ -7,17 +7,18 @@ With ``G = Psi' Psi / m`` and ``b = Psi' y / m``, the lasso minimises
 Its dual variable is ``d = b - G x``, and x is optimal exactly when ``d_j = lam sign(x_j)``
 on the support and ``|d_j| <= lam`` off it. `Solver.pdas` is Algorithm 1 of Huang, Jiao, Lu
 and Zhu: Newton's method on these conditions. How each step's linear system is solved, by
-Cholesky updates or by conjugate gradients, is left to a `System`.
+Cholesky updates or by conjugate gradients, is left to a `System`. If x must be nonnegative, the
+condition off the support is only ``d_j <= lam``, and no sign is ever -1.
 
 Newton's method converges in a step or two from a nearby point, but may cycle from afar or on
 dependent columns. So a distant lambda is approached by strides, and where PDAS still fails,
 the system's own descent method takes over.
 """
 
-from libc.math cimport INFINITY, copysign, fabs
+from libc.math cimport INFINITY, copysign
 from libc.string cimport memcpy
 
-from onebit._kernels.system cimport System, slack
+from onebit._kernels.system cimport System, pull, slack
 
 import numpy as np
 
@@ -60,6 +61,8 @@ cdef class Solver:
         self.system.x[:], self.system.d[:] = x, d
         with nogil:
             self.pdas(lam, self.system.tolerance, count, INFINITY)
+            if self.system.is_nonnegative:  # A step that is not the last may cross zero.
+                self.system.restart()
         x[:] = self.system.x
         return self.figures(lam)
 
@@ -113,7 +116,7 @@ cdef class Solver:
             # The active set. Weighting x by G_jj makes it independent of the scale of Psi.
             for j in range(self.system.width):
                 trial = norms[j] * norms[j] * x[j] + d[j]
-                is_active = fabs(trial) > lam + slack(self.system, j, lam)
+                is_active = pull(self.system, trial) > lam + slack(self.system, j, lam)
                 sign[j] = copysign(1, trial) if is_active else 0
 
             # The primal update, x_I = 0 and G_AA x_A = b_A - lam sign_A, then the dual one.
@@ -131,7 +134,7 @@ cdef class Solver:
         cdef double level = 0, stride = self.system.longest_stride
         cdef Py_ssize_t j
         for j in range(self.system.width):
-            level = max(level, stride * fabs(self.system.d[j]))
+            level = max(level, stride * pull(self.system, self.system.d[j]))
         while level > lam and level > self.system.dual_rounding():
             self.settle(level, self.system.passing_tolerance)
             level *= stride

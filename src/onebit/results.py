@@ -50,7 +50,7 @@ class Estimate(_ConvertsToX):
         With ``intercept=True``, the offset in ``y = sign(Psi x + intercept)``. With thresholds
         too, the offset in ``y = sign(norm * Psi x + intercept - thresholds)``.
     norm : float or None
-        With thresholds, the length of the signal, so that ``norm * x`` estimates it.
+        With thresholds or several edges, the signal's length, so that ``norm * x`` estimates it.
     """
 
     x: Array
@@ -87,6 +87,8 @@ class LassoPath:
         later point could win), "callback" or "no_signal" (y is orthogonal to every column).
     converged : bool
         Whether every point is optimal.
+    intercepts : ndarray or None
+        With ``intercept=True``, the unpenalised offset at each lambda.
     """
 
     lambdas: Floats
@@ -95,6 +97,7 @@ class LassoPath:
     kkt: Floats
     stop_reason: str
     converged: bool
+    intercepts: Array | None = None
 
     def __repr__(self) -> str:
         return (

@@ -6,8 +6,9 @@ import numpy as np
 
 from onebit._algorithms.likelihood.channel import Channel
 from onebit._algorithms.likelihood.exact import ExactPosterior
-from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, inner
+from onebit._arrays import Array, Floats
+from onebit._kernels.products import dots, inner
+from onebit._sensing.centred import projected_away
 
 _MOST_ITERATIONS, _SETTLED = 50, 1e-3
 _SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the bits.
@@ -27,62 +28,79 @@ class Covariates:
     because they are zero or, beside an intercept, constant.
     """
 
-    def __init__(self, m: int, width: int, intercept: bool, thresholds: Floats | None) -> None:
-        self._parts, self.has_thresholds = width * intercept, thresholds is not None
+    def __init__(
+        self, m: int, width: int, intercept: bool, thresholds: Floats | None, has_edges: bool
+    ) -> None:
+        self.asks_for_norm = has_edges or thresholds is not None
+        self._parts, self._thresholds = width * intercept, thresholds
         rows = np.tile(np.eye(width), m // width)[: self._parts]
         basis = rows / np.sqrt(m // width)
         self.fixes_norm = False
         if thresholds is not None:
-            fresh = -thresholds[None]
-            for _ in range(2):
-                fresh = fresh - combine(dots(fresh, basis), basis)
+            fresh = projected_away(-thresholds[None], basis)
             length = np.sqrt(inner(fresh[0], fresh[0]))
             self.fixes_norm = bool(length > 1e-10 * np.sqrt(inner(thresholds, thresholds)))
             if self.fixes_norm:
                 rows, basis = np.vstack([rows, -thresholds]), np.vstack([basis, fresh / length])
         self.rows, self.basis, self.has_intercept = rows, basis, intercept
 
-    def offsets(self, fitted: Floats, signal: Floats, length: float, errors: Floats) -> Offsets:
+    def offsets(
+        self, fitted: Floats, signal: Floats, length: float, errors: Floats, unit: float | None
+    ) -> Offsets:
         """Read the offsets from a fit of the measured values.
 
         `signal` is the part of `fitted` due to Psi times a vector of this `length`. `errors` are
-        the standard errors of the basis's coefficients, for rows of unit mean square.
+        the standard errors of the basis's coefficients, for rows of unit mean square. `unit` is the
+        fitted value that one of the caller's units amounts to, if a quantiser's edges tell that.
         """
-        remainder = dots(self.basis, (fitted - signal)[None])[:, 0]
-        weights = np.linalg.solve(dots(self.basis, self.rows), remainder)
-        unit, norm = length, np.nan if self.has_thresholds else None
-        if self.fixes_norm and length >= 0:
+        rest = fitted - signal
+        if unit and self._thresholds is not None:
+            rest += unit * self._thresholds
+        remainder = dots(self.basis, rest[None])[:, 0]
+        weights = self.weights_of(remainder[None], self.basis)[0]
+        if not unit and self.fixes_norm and length >= 0:
             error = errors[len(weights) - 1]
             if remainder[-1] > _SIGNIFICANT * error * np.sqrt(len(fitted)):
-                unit, norm = weights[-1], float(length / weights[-1])
-        parts = (weights[: self._parts] / (unit or 1)).tolist()
-        return Offsets(complex(*parts) if len(parts) == 2 else parts[0] if parts else None, norm)
+                unit = float(weights[-1])
+        norm = length / unit if unit and length > 0 else np.nan if self.asks_for_norm else None
+        intercept = self.intercepts(weights[None] / (unit or length or 1))
+        return Offsets(None if intercept is None else intercept.item(), norm)
 
-    def size_of(self, signal: Floats) -> float:
+    def weights_of(self, coordinates: Floats, basis: Floats) -> Floats:
+        """Return the combinations of `rows` whose products with `basis` are these `coordinates`."""
+        return np.asarray(np.linalg.solve(dots(basis, self.rows), coordinates.T).T)
+
+    def intercepts(self, weights: Floats) -> Array | None:
+        """Return the intercept in each combination of `rows`, if one was asked for."""
+        if not self._parts:
+            return None
+        return weights[:, 0] if self._parts == 1 else weights[:, 0] + 1j * weights[:, 1]
+
+    def size_of(self, signal: Floats, weights: Floats) -> float:
         """Return the root mean square of a signal, less any mean that an intercept absorbs."""
         if self._parts:
             parts = signal.reshape(-1, self._parts)
-            signal = (parts - parts.mean(axis=0)).ravel()
-        return float(np.sqrt(inner(signal, signal) / len(signal)))
+            signal = (parts - np.average(parts, 0, weights[:: self._parts])).ravel()
+        return float(np.sqrt(inner(weights * signal, signal) / weights.sum()))
 
-    def calibrate(self, y: Floats, signal: Floats) -> Offsets:
+    def calibrate(self, channel: Channel, signal: Floats) -> Offsets:
         """Find the offsets by the likelihood, given ``signal = Psi x`` for a unit vector x.
 
         Least squares finds directions, but its ratios are biased unless the rows are Gaussian,
         and a constant is not.
         """
-        root_m = np.sqrt(len(y))
-        centred = signal - combine(dots(signal[None], self.basis), self.basis)[0]
+        y, root_m = channel.y, np.sqrt(len(signal))
+        centred = projected_away(signal[None], self.basis)[0]
         size = np.sqrt(inner(centred, centred)) / root_m
         if not size:
-            return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)))
+            return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)), channel.known_unit)
         columns = np.vstack([root_m * self.basis, centred / size])
-        channel = Channel.guess(y, np.ones(len(y)))
         posterior = ExactPosterior(
             channel, columns, len(columns), dots(y[None], columns)[0] / len(y)
         )
         for iteration in range(_MOST_ITERATIONS):
             if posterior.update(0.7) < _SETTLED and iteration > 5:
                 break
-        length = float(posterior.mean[-1] / size)
-        return self.offsets(posterior.values, length * signal, length, np.sqrt(posterior.variances))
+        length, errors = float(posterior.mean[-1] / size), np.sqrt(posterior.variances)
+        unit = posterior.channel.known_unit
+        return self.offsets(posterior.values, length * signal, length, errors, unit)

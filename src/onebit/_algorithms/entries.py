@@ -12,6 +12,11 @@ def whole_entries(columns: Indices, width: int) -> Indices:
     return (width * np.unique(columns // width)[:, None] + np.arange(width)).ravel()
 
 
+def pulls(duals: Floats, is_nonnegative: bool) -> Floats:
+    """Return how strongly each dual value asks its entry to leave zero, in an allowed direction."""
+    return np.maximum(duals, 0) if is_nonnegative else np.abs(duals)
+
+
 def strongest(scores: Floats, count: int) -> Indices:
     """Return the positions of the `count` highest scores. The first of equals wins."""
     if count >= len(scores):

@@ -13,7 +13,8 @@ from onebit._algorithms.likelihood.iteration import ESTABLISHED, Fit, Iteration
 from onebit._algorithms.likelihood.prediction import predictor
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import calibrated_fields, estimate_fields, one_or_batch
-from onebit._api.inputs import Group, Inputs
+from onebit._api.groups import Group
+from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._arrays import Floats
 from onebit._kernels.products import inner, row_norms
@@ -27,6 +28,9 @@ def decode(
     *,
     intercept: bool = False,
     thresholds: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    edges: ArrayLike | None = None,
+    real: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> DecodeResult | Any:
@@ -38,7 +42,7 @@ def decode(
 
     Parameters
     ----------
-    Psi, y, intercept, thresholds, threads, callback
+    Psi, y, intercept, thresholds, weights, edges, real, threads, callback
         As for `pdasc`.
 
     Returns
@@ -62,19 +66,19 @@ def decode(
     (True, 0.1)
     """
     with solver_call("use pdasc with a lower max_support", threads, callback) as call:
-        inputs = Inputs(Psi, y, call, bits=True)
+        inputs = Inputs(Psi, y, call, bits=True, weights=weights, edges=edges, real=real)
         results: list[DecodeResult] = []
         for group in inputs.groups(intercept, thresholds):
-            design = Design(inputs.sensing, group.covariates.basis, group.covariates.has_intercept)
+            design = Design(group.matrix, group.covariates.basis, group.covariates.has_intercept)
             job = partial(_decode_one, inputs, group, design)
             results += run_jobs(design.sensing, map(job, group.problems))
     return one_or_batch(results)
 
 
 def _decode_one(inputs: Inputs, group: Group, design: Design, problem: int) -> Job[DecodeResult]:
-    call, y = inputs.call, inputs.y[problem]
+    call = inputs.call
     iteration = Iteration(call.reporter(problem))
-    fit = yield from infer(design, y, iteration)
+    fit = yield from infer(design, group.channel(problem), iteration)
     if fit is None:
         call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
         return _nothing(inputs, group, problem)
@@ -92,7 +96,7 @@ def _decode_one(inputs: Inputs, group: Group, design: Design, problem: int) -> J
 def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
     m, n = inputs.sensing.shape
     return DecodeResult(
-        **calibrated_fields(inputs, np.zeros(n), problem, group.covariates),
+        **calibrated_fields(inputs, np.zeros(n), problem, group),
         converged=True,
         flip_rate=0.5,
         noise=np.inf,
@@ -107,15 +111,18 @@ def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
 def _result(inputs: Inputs, group: Group, fit: Fit, converged: bool) -> DecodeResult:
     covariates, channel = group.covariates, fit.channel
     support = np.flatnonzero(fit.verdict.doubt < ESTABLISHED)
-    signal = inputs.measure(fit.mean) if len(covariates.basis) else fit.values
+    signal = group.measure(fit.mean) if len(covariates.basis) else fit.values
     length = float(np.sqrt(inner(fit.mean, fit.mean)))
-    offsets = covariates.offsets(fit.values, signal, length, fit.covariate_errors)
+    offsets = covariates.offsets(
+        fit.values, signal, length, fit.covariate_errors, channel.known_unit
+    )
+    flipped = group.for_given_rows(channel.flip_probability(fit.cavity), channel.flip_rate)
     result = DecodeResult(
         **estimate_fields(inputs, fit.mean, offsets, support),
         converged=converged,
         flip_rate=channel.flip_rate,
-        noise=channel.noise / covariates.size_of(signal),
-        flip_probability=_per_bit(inputs, channel.flip_probability(fit.cavity)),
+        noise=channel.noise / covariates.size_of(signal, channel.weights),
+        flip_probability=_per_bit(inputs, flipped),
         stderr=row_norms(fit.errors.reshape(inputs.shape[1], -1)[support]),
         inclusion=fit.verdict.inclusion,
         credible_sets=tuple(sorted([*support[:, None].copy(), *fit.shared_sets], key=min)),

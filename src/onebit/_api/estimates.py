@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from onebit._algorithms.covariates import Covariates, Offsets
+from onebit._algorithms.covariates import Offsets
+from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import inner
@@ -20,8 +21,8 @@ def estimate_fields(
     if offsets.norm is not None and np.isnan(offsets.norm):
         inputs.call.warn(
             NoSignalWarning,
-            "the thresholds do not reveal the signal's length, so norm is NaN; they must be about "
-            "the size of Psi x, vary if there is an intercept, and enter as "
+            "the thresholds do not reveal the signal's length, so norm is NaN; they, or the edges, "
+            "must be about the size of Psi x, vary if there is an intercept, and enter as "
             "sign(Psi x - thresholds)",
         )
     direction = inputs.from_real(_unit_length(x))
@@ -29,15 +30,14 @@ def estimate_fields(
     return {"x": direction, "support": support, **offsets._asdict()}
 
 
-def calibrated_fields(
-    inputs: Inputs, x: Floats, problem: int, covariates: Covariates
-) -> dict[str, Any]:
+def calibrated_fields(inputs: Inputs, x: Floats, problem: int, group: Group) -> dict[str, Any]:
     """Return `estimate_fields`, with the offsets that go with the direction of x."""
-    if not len(covariates.basis):
+    covariates = group.covariates
+    if not len(covariates.basis) and group.edges is None:
         return estimate_fields(
-            inputs, x, Offsets(norm=np.nan if covariates.has_thresholds else None)
+            inputs, x, Offsets(norm=np.nan if covariates.asks_for_norm else None)
         )
-    offsets = covariates.calibrate(inputs.y[problem], inputs.measure(_unit_length(x)))
+    offsets = covariates.calibrate(group.channel(problem), group.measure(_unit_length(x)))
     return estimate_fields(inputs, x, offsets)
 
 

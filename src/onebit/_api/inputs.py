@@ -2,33 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.covariates import Covariates
 from onebit._api import options
 from onebit._api.call import Call
+from onebit._api.codes import checked_codes, checked_edges, checked_weights, counting_array
+from onebit._api.groups import Group
 from onebit._api.matrices import Matrix, as_sensing, given_shape, has_paired_rows, is_dense
-from onebit._api.vectors import as_bits, as_rows, finite_array
+from onebit._api.vectors import as_rows, finite_array, numeric_array
 from onebit._arrays import Array, Floats
-from onebit._kernels.products import combine
 from onebit._sensing.base import Sensing
-from onebit._sensing.centred import Centred
 from onebit._sensing.operator import Operator
-from onebit._sensing.real_form import RealForm, as_pairs, from_pairs
+from onebit._sensing.real_form import RealForm, RealSignal, as_pairs, from_pairs
 from onebit._sensing.real_linear import RealLinear
 from onebit._sensing.sparse import Sparse
 from onebit._warnings import NoSignalWarning, OneBitWarning
-
-
-class Group(NamedTuple):
-    """Problems that have the same covariates, and so can share a matrix and its sweeps."""
-
-    problems: range
-    covariates: Covariates
-    sensing: Sensing  # With the covariates regressed out...
-    targets: Floats  # ...as they are from these rows of y.
 
 
 def _in_real_form(name: str, values: Array, is_complex: bool) -> Floats:
@@ -39,10 +28,12 @@ def _in_real_form(name: str, values: Array, is_complex: bool) -> Floats:
     return np.ascontiguousarray(values.real)
 
 
-def _real_part(base: Sensing) -> str:
+def _real_part(base: Sensing, is_real: bool) -> str:
     """Say how to get the matrix that measures ``Re(Psi x)``, for this kind of Psi."""
     if isinstance(base, Operator):
         return "a real operator that returns that part"
+    if is_real:
+        return "the real matrix Psi.real"
     if isinstance(base, Sparse):
         return "the real matrix scipy.sparse.hstack([Psi.real, -Psi.imag])"
     return "the real matrix np.hstack([np.real(Psi), -np.imag(Psi)])"
@@ -51,34 +42,48 @@ def _real_part(base: Sensing) -> str:
 class Inputs:
     """A real matrix `sensing`, and `y` with one real row for each problem.
 
-    `is_complex` describes the measurements. So is x, unless the operator takes a real one.
+    `is_complex` describes the measurements. So is x, unless the caller or the operator says that it
+    is real. With `bits`, y holds signs, or the codes of several `edges`.
     """
 
-    def __init__(self, Psi: Matrix, y: object, call: Call, *, bits: bool) -> None:
+    def __init__(
+        self,
+        Psi: Matrix,
+        y: object,
+        call: Call,
+        *,
+        bits: bool,
+        weights: object = None,
+        edges: object = None,
+        real: object = False,
+        nonnegative: object = False,
+    ) -> None:
+        self.is_nonnegative = options.flag("nonnegative", nonnegative)
+        is_real = options.flag("real", real) or self.is_nonnegative
+        self._edges = None if edges is None else checked_edges(edges)
         base, self.call = as_sensing(Psi), call
-        self.shape, self.is_dense = given_shape(base), is_dense(base)
+        self.shape, self.is_dense, self._has_T = (
+            given_shape(base),
+            is_dense(base),
+            hasattr(Psi, "T"),
+        )
         dims = tuple(map(int, getattr(base.matrix, "dimsd", None) or ()))  # As in PyLops.
         self._dims = dims if dims and math.prod(dims) == self.shape[0] else self.shape[:1]
-        rows = as_rows("y", finite_array("y", y), self.shape, self._dims, hasattr(Psi, "T"))
+        self._weights = None if weights is None else checked_weights(weights, self._as_rows)
+        rows = self._observed(y)
+
+        # A code of zero in every imaginary part is still a code.
+        has_imaginary = bool(rows.imag.any()) if edges is None else rows.dtype.kind == "c"
         is_paired = has_paired_rows(base)
-        if bits and (base.is_complex or is_paired) and not rows.imag.any():
-            raise ValueError(
-                "Psi is complex but y is real; pass y = sign(Re) + 1j * sign(Im), or, if only "
-                f"the real part was measured, {_real_part(base)}"
-            )
-        if isinstance(base, RealLinear) and base.takes_complex:
-            call.warn(
-                OneBitWarning,
-                "x is taken to be real because Psi.clinear is False, yet Psi.rmatvec returns "
-                "complex values; for a complex x, pass an operator that acts on its real and "
-                "imaginary parts as one real vector",
-            )
-        self.is_complex = base.is_complex or is_paired or bool(rows.imag.any())
-        self._has_complex_x = self.is_complex and not is_paired
-        self.sensing: Sensing = RealForm(base) if self._has_complex_x else base
+        self.is_complex = base.is_complex or is_paired or has_imaginary
+        self._check_kinds(base, bits and not has_imaginary, is_real)
+        self._has_complex_x = self.is_complex and not (is_paired or is_real)
+        self.sensing: Sensing = base
+        if self.is_complex and not is_paired:
+            self.sensing = RealSignal(base) if is_real else RealForm(base)
         self.y = _in_real_form("y", rows, self.is_complex)
         if bits:
-            self.y = np.array([as_bits(row, self.is_complex) for row in self.y])
+            self.y = np.array([checked_codes(row, self._edges, self.is_complex) for row in self.y])
             if (self.y.min(axis=1) == self.y.max(axis=1)).any():
                 call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")
 
@@ -86,40 +91,80 @@ class Inputs:
         """Convert coefficients to the real form."""
         return _in_real_form(name, x, self._has_complex_x)
 
-    def groups(self, intercept: object, thresholds: object) -> Iterator[Group]:
-        """Yield all the problems together, or one by one if each has its own thresholds."""
+    def from_real(self, x: Floats) -> Array:
+        """Convert coefficients back from the real form."""
+        return from_pairs(x) if self._has_complex_x else x
+
+    def groups(self, intercept: object = False, thresholds: object = None) -> Iterator[Group]:
+        """Yield all the problems together, or singly if each has its own thresholds or weights."""
         intercept, count = options.flag("intercept", intercept), len(self.y)
         levels = [None] if thresholds is None else list(self._threshold_rows(thresholds))
-        for number, row in enumerate(levels):
-            problems = range(count) if len(levels) == 1 else range(number, number + 1)
-            covariates = Covariates(self.y.shape[1], 2 if self.is_complex else 1, intercept, row)
-            sensing, targets = self.sensing, self.y[problems.start : problems.stop]
-            if len(covariates.basis):
-                sensing = Centred(sensing, covariates.basis)
-                targets = sensing.centre(targets)
-            yield Group(problems, covariates, sensing, targets)
+        edges = self._edges
+        if edges is not None and len(edges) == 1:  # It is a comparator's threshold.
+            if edges[0]:
+                levels = [
+                    (np.zeros(self.y.shape[1]) if t is None else t) + edges[0] for t in levels
+                ]
+            edges = None
+        weights = [None] if self._weights is None else list(self._weights)
+        step = count if len(levels) == len(weights) == 1 else 1
+        for first in range(0, count, step):
+            yield Group(
+                *(range(first, first + step), self.sensing, self.y[first : first + step]),
+                parts=2 if self.is_complex else 1,
+                intercept=intercept,
+                thresholds=levels[first % len(levels)],
+                weights=weights[first % len(weights)],
+                edges=edges,
+            )
+
+    def _as_rows(self, name: str, values: Array) -> Array:
+        if values.ndim == 0 and name != "y":
+            values = np.full(self.shape[0], values)
+        return as_rows(name, values, self.shape, self._dims, self._has_T)
+
+    def _observed(self, y: object) -> Array:
+        """Return the rows of y. A missing bit may hold anything, so it gets a copy of another."""
+        checked = finite_array if self._edges is None else counting_array
+        if self._weights is None:
+            return self._as_rows("y", checked("y", y))
+        rows = self._as_rows("y", numeric_array("y", y))
+        _check_columns("weights", self._weights, rows)
+        is_present = np.broadcast_to(self._weights > 0, rows.shape)
+        first = np.take_along_axis(rows, is_present.argmax(axis=1)[:, None], axis=1)
+        return self._as_rows("y", checked("y", np.where(is_present, rows, first).T))
+
+    def _check_kinds(self, base: Sensing, has_real_bits: bool, is_real: bool) -> None:
+        measures_complex = base.is_complex or has_paired_rows(base)
+        if measures_complex and has_real_bits:
+            raise ValueError(
+                "Psi is complex but y is real; pass y = sign(Re) + 1j * sign(Im), or, if only "
+                f"the real part was measured, {_real_part(base, is_real)}"
+            )
+        if is_real and self.is_complex and not measures_complex:
+            raise ValueError(
+                "y is complex, but with real=True or nonnegative=True a real Psi measures nothing "
+                "in its imaginary part; pass y.real"
+            )
+        if isinstance(base, RealLinear) and base.takes_complex and not is_real:
+            self.call.warn(
+                OneBitWarning,
+                "x is taken to be real because Psi.clinear is False, yet Psi.rmatvec returns "
+                "complex values; for a complex x, pass an operator that acts on its real and "
+                "imaginary parts as one real vector",
+            )
 
     def _threshold_rows(self, thresholds: object) -> Floats:
         if isinstance(thresholds, bool | np.bool_):
             raise TypeError("thresholds must be the comparator's levels, not True or False")
-        values = finite_array("thresholds", thresholds)
-        if values.ndim == 0:
-            values = np.full(self.shape[0], values)
-        rows = as_rows("thresholds", values, self.shape, self._dims)
-        if len(rows) not in (1, len(self.y)):
-            raise ValueError(
-                f"thresholds has {len(rows)} columns but y has {len(self.y)}; "
-                "give one column for all problems, or one for each"
-            )
+        rows = self._as_rows("thresholds", finite_array("thresholds", thresholds))
+        _check_columns("thresholds", rows, self.y)
         return _in_real_form("thresholds", rows, self.is_complex)
 
-    def measure(self, x: Floats) -> Floats:
-        """Return ``Psi x``, reading only the support where that is cheaper."""
-        support = np.flatnonzero(x)
-        if len(support) > 4 * self.sensing.columns_per_sweep:
-            return np.asarray(self.sensing.apply(x[None])[0])
-        return np.asarray(combine(x[None, support], self.sensing.columns(support))[0])
 
-    def from_real(self, x: Floats) -> Array:
-        """Convert coefficients back from the real form."""
-        return from_pairs(x) if self._has_complex_x else x
+def _check_columns(name: str, rows: Array, y: Array) -> None:
+    if len(rows) not in (1, len(y)):
+        raise ValueError(
+            f"{name} has {len(rows)} columns but y has {len(y)}; "
+            "give one column for all problems, or one for each"
+        )

@@ -1,6 +1,7 @@
 """The lasso solvers, which take any y as given."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,48 +9,71 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso.solve import Plan, default_max_support, solve_path
+from onebit._algorithms.lasso.solve import Plan, solve_path
 from onebit._algorithms.lasso.trace import Ending, Trace
 from onebit._api import options
 from onebit._api.call import Call, Callback, solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch
+from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.vectors import finite_array
 from onebit._arrays import Floats
+from onebit._sensing.base import Sensing
+from onebit._sensing.scaled import Scaled
 from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import LassoPath, PdasResult
 
 _SMALLEST_LAMBDA = 1e-290  # Its reciprocal must be finite, with room to spare.
+_NORM_BUDGET = 4096  # Products that `standardize` may spend on an operator's exact norms.
 
 
 def grid_plan(
     inputs: Inputs, rho: float, max_grid: int, max_iter: int | None, max_support: int | None
 ) -> Plan:
     """Check the options of a geometric path."""
-    most = options.optional_integer("max_support", max_support)
     return Plan(
         rho=options.number("rho", rho, 0, 1),
         max_grid=options.integer("max_grid", max_grid),
         max_iter=options.optional_integer("max_iter", max_iter),
-        ending=Ending(most or default_max_support(inputs.sensing)),
+        ending=Ending(options.optional_integer("max_support", max_support)),
+        is_nonnegative=inputs.is_nonnegative,
     )
 
 
-def path_result(trace: Trace, plan: Plan, call: Call, factors: Floats | None = None) -> LassoPath:
-    """Publish a trace, with its columns multiplied by `factors`, and warn if it is inexact."""
+def for_group(plan: Plan, group: Group) -> Plan:
+    """Give a geometric path the paper's cap, unless the caller gave it another."""
+    if plan.lambdas is not None or plan.ending.max_support:
+        return plan
+    return replace(plan, ending=Ending(group.size.max_support))
+
+
+def standardized(sensing: Sensing, standardize: object) -> Sensing:
+    """Return the matrix whose entries are all penalised alike."""
+    return Scaled(sensing, _NORM_BUDGET) if options.flag("standardize", standardize) else sensing
+
+
+def path_result(trace: Trace, plan: Plan, call: Call, group: Group, problem: int) -> LassoPath:
+    """Publish a trace in the caller's units, and warn if it is inexact."""
     converged = trace.converged
     if not converged:
         call.warn(ConvergenceWarning, f"a lasso solution did not converge: {_cause(trace, plan)}")
     if trace.stop_reason == "no_signal":
-        call.warn(NoSignalWarning, "y is orthogonal to every column of Psi, so it has no signal")
+        relation = (
+            "correlates positively with no" if plan.is_nonnegative else "is orthogonal to every"
+        )
+        call.warn(NoSignalWarning, f"y {relation} column of Psi, so it has no signal")
+    coefs = _coefficients(
+        trace, trace.sensing.factors if isinstance(trace.sensing, Scaled) else None
+    )
     return LassoPath(
         lambdas=trace.figures["lam"].copy(),
-        coefs=_coefficients(trace, factors),
+        coefs=coefs,
         support_sizes=trace.figures["size"].copy(),
         kkt=trace.figures["kkt"].copy(),
         stop_reason=str(trace.stop_reason),
         converged=converged,
+        intercepts=group.intercepts(problem, coefs),
     )
 
 
@@ -82,14 +106,20 @@ def _coefficients(trace: Trace, factors: Floats | None) -> scipy.sparse.csr_arra
     return coefs
 
 
-def _solve_all(inputs: Inputs, plan: Plan, call: Call) -> list[LassoPath]:
-    plan = replace(plan, is_for_selection=False)
+def _solve_all(
+    inputs: Inputs, plan: Plan, intercept: object = False, standardize: object = False
+) -> list[LassoPath]:
+    def job(group: Group, sensing: Sensing, plan: Plan, problem: int) -> Job[LassoPath]:
+        y, report = group.targets[problem - group.problems.start], inputs.call.reporter(problem)
+        trace = yield from solve_path(sensing, y, plan, report)
+        return path_result(trace, plan, inputs.call, group, problem)
 
-    def job(problem: int) -> Job[LassoPath]:
-        y, report = inputs.y[problem], call.reporter(problem)
-        return path_result((yield from solve_path(inputs.sensing, y, plan, report)), plan, call)
-
-    return run_jobs(inputs.sensing, map(job, range(len(inputs.y))))
+    paths = []
+    for group in inputs.groups(intercept):
+        sensing = standardized(group.sensing, standardize)
+        own_plan = replace(for_group(plan, group), is_for_selection=False)
+        paths += run_jobs(sensing, map(partial(job, group, sensing, own_plan), group.problems))
+    return paths
 
 
 def _checked_lambdas(lambdas: ArrayLike) -> Floats:
@@ -110,6 +140,7 @@ def _reordered(path: LassoPath, order: Any) -> LassoPath:
         coefs=path.coefs[back],
         support_sizes=path.support_sizes[back],
         kkt=path.kkt[back],
+        intercepts=None if path.intercepts is None else path.intercepts[back],
     )
 
 
@@ -122,6 +153,11 @@ def lasso_path(
     max_grid: int = 200,
     max_iter: int | None = None,
     max_support: int | None = None,
+    standardize: bool = False,
+    intercept: bool = False,
+    weights: ArrayLike | None = None,
+    nonnegative: bool = False,
+    real: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> LassoPath | Any:
@@ -140,6 +176,8 @@ def lasso_path(
         The most PDAS steps at each lambda. None solves exactly; 1 is the paper's setting.
     max_support : int, optional
         The path ends with the first point that has more nonzeros. Default ``m / ln n``.
+    standardize, intercept, weights, nonnegative, real
+        As for `pdasc`. With weights, m is their sum. The intercept is not penalised.
     threads : int, optional
         The most threads to use.
     callback : callable, optional
@@ -159,14 +197,17 @@ def lasso_path(
     ('max_support', True)
     """
     with solver_call("lower max_support, or use larger lambdas", threads, callback) as call:
-        inputs = Inputs(Psi, y, call, bits=False)
+        inputs = Inputs(
+            Psi, y, call, bits=False, weights=weights, real=real, nonnegative=nonnegative
+        )
         plan = grid_plan(inputs, rho, max_grid, max_iter, max_support)
         if lambdas is None:
-            paths = _solve_all(inputs, plan, call)
+            paths = _solve_all(inputs, plan, intercept, standardize)
         else:
             values = _checked_lambdas(lambdas)
             order = np.argsort(-values, kind="stable")
-            paths = _solve_all(inputs, Plan(values[order], max_iter=plan.max_iter), call)
+            plan = replace(plan, lambdas=values[order], ending=Ending())
+            paths = _solve_all(inputs, plan, intercept, standardize)
             if (np.diff(order) < 0).any():
                 paths = [_reordered(path, order) for path in paths]
     return paths[0] if len(paths) == 1 else tuple(paths)
@@ -179,12 +220,15 @@ def pdas(
     *,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
+    weights: ArrayLike | None = None,
+    nonnegative: bool = False,
+    real: bool = False,
 ) -> PdasResult | Any:
     """Minimise ``|y - Psi x|^2 / (2 m) + lam |x|_1`` by the primal-dual active set method.
 
     Parameters
     ----------
-    Psi, y, max_iter
+    Psi, y, max_iter, weights, nonnegative, real
         As for `lasso_path`.
     lam : float
         The penalty, above zero.
@@ -203,7 +247,9 @@ def pdas(
     array([2., 0.])
     """
     with solver_call("raise lam, which lowers the support size") as call:
-        inputs = Inputs(Psi, y, call, bits=False)
+        inputs = Inputs(
+            Psi, y, call, bits=False, weights=weights, real=real, nonnegative=nonnegative
+        )
         lam, guess = options.number("lam", lam, 0), None
         if lam <= _SMALLEST_LAMBDA:
             raise ValueError(f"lam = {lam} is too close to 0; for no penalty use least_squares")
@@ -214,9 +260,13 @@ def pdas(
                     f"x0 has shape {start.shape}; it needs one entry per column, ({n},)"
                 )
             guess = inputs.to_real("x0", start.ravel())
+            guess = np.maximum(guess, 0) if inputs.is_nonnegative else guess
         max_iter = options.optional_integer("max_iter", max_iter)
         results = []
-        for path in _solve_all(inputs, Plan(np.array([lam]), max_iter=max_iter, guess=guess), call):
+        plan = Plan(
+            np.array([lam]), max_iter=max_iter, guess=guess, is_nonnegative=inputs.is_nonnegative
+        )
+        for path in _solve_all(inputs, plan):
             coef = path.coefs.toarray()[0]
             fields = estimate_fields(inputs, inputs.to_real("coef", coef))
             results.append(PdasResult(**fields, converged=path.converged, coef=coef, lam=lam))

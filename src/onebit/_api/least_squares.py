@@ -16,13 +16,20 @@ from onebit.results import LeastSquaresResult
 
 
 def least_squares(
-    Psi: Matrix, y: ArrayLike, *, intercept: bool = False, thresholds: ArrayLike | None = None
+    Psi: Matrix,
+    y: ArrayLike,
+    *,
+    intercept: bool = False,
+    thresholds: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    edges: ArrayLike | None = None,
+    real: bool = False,
 ) -> LeastSquaresResult | Any:
     """Recover a dense x from its bits by minimising ``|y - Psi x|``, for m > n.
 
     Parameters
     ----------
-    Psi, y, intercept, thresholds
+    Psi, y, intercept, thresholds, weights, edges, real
         As for `pdasc`.
 
     Returns
@@ -47,10 +54,10 @@ def least_squares(
     """
     results = []
     with solver_call("lower the number of columns of y, or of Psi") as call:
-        inputs = Inputs(Psi, y, call, bits=True)
+        inputs = Inputs(Psi, y, call, bits=True, weights=weights, edges=edges, real=real)
         for group in inputs.groups(intercept, thresholds):
             correlations = group.sensing.correlate(group.targets)
-            m, n = group.sensing.shape
+            m, n = group.size.m, group.sensing.shape[1]
             fits = fit_least_squares(group.sensing, group.targets, inputs.is_dense)
             for problem, fit, target, b in zip(
                 group.problems, fits, group.targets, correlations, strict=True
@@ -71,7 +78,7 @@ def least_squares(
                         "Psi explains y no better than chance would, so x is a guess: "
                         "the bits carry no signal, or there are too few of them",
                     )
-                fields = calibrated_fields(inputs, fit.coef, problem, group.covariates)
+                fields = calibrated_fields(inputs, fit.coef, problem, group)
                 coef = inputs.from_real(fit.coef)
                 results.append(LeastSquaresResult(**fields, converged=fit.converged, coef=coef))
     return one_or_batch(results)

@@ -14,15 +14,14 @@ from onebit._algorithms.lasso.solve import Plan, solve_path
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import calibrated_fields, one_or_batch
-from onebit._api.inputs import Group, Inputs
-from onebit._api.lasso import grid_plan, path_result
+from onebit._api.groups import Group
+from onebit._api.inputs import Inputs
+from onebit._api.lasso import for_group, grid_plan, path_result, standardized
 from onebit._api.matrices import Matrix
 from onebit._sensing.base import Sensing
 from onebit._sensing.scaled import Scaled
 from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import PdascResult
-
-_NORM_BUDGET = 4096  # Products that `standardize` may spend on an operator's exact norms.
 
 
 def pdasc(
@@ -38,6 +37,10 @@ def pdasc(
     standardize: bool = False,
     intercept: bool = False,
     thresholds: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    edges: ArrayLike | None = None,
+    nonnegative: bool = False,
+    real: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> PdascResult | Any:
@@ -65,6 +68,15 @@ def pdasc(
         Whether to fit an unknown offset, as for unbalanced bits or 0/1 masks.
     thresholds : float or array, shape (m,) or (m, k), optional
         Known levels, as in ``y = sign(Psi x + noise - thresholds)``. They reveal `norm`.
+    weights : array, shape (m,) or (m, k), optional
+        Row i counts ``weights[i]`` times, as if repeated. Zero is a missing bit.
+    edges : array, optional
+        The rising edges of a quantiser, of which two or more reveal `norm`. Then y, or each part
+        of a complex y, is ``np.digitize(Psi x + noise - thresholds, edges)``.
+    nonnegative : bool
+        Whether x is real and has no negative entry.
+    real : bool
+        Whether x is real although Psi and the bits are complex.
 
     Returns
     -------
@@ -87,17 +99,26 @@ def pdasc(
     True
     """
     select = options.choice("select", select, selection.RULES)
-    refit, standardize = options.flag("refit", refit), options.flag("standardize", standardize)
+    refit = options.flag("refit", refit)
 
     with solver_call("lower max_support", threads, callback) as call:
-        inputs = Inputs(Psi, y, call, bits=True)
-        plan = grid_plan(inputs, rho, max_grid, max_iter, max_support)
-        if select != "vote":
-            rule = partial(selection.is_settled, inputs.sensing)
-            plan = replace(plan, ending=replace(plan.ending, is_settled=rule))
+        inputs = Inputs(
+            Psi,
+            y,
+            call,
+            bits=True,
+            weights=weights,
+            edges=edges,
+            real=real,
+            nonnegative=nonnegative,
+        )
+        grid = grid_plan(inputs, rho, max_grid, max_iter, max_support)
         results: list[PdascResult] = []
         for group in inputs.groups(intercept, thresholds):
-            sensing = Scaled(group.sensing, _NORM_BUDGET) if standardize else group.sensing
+            sensing, plan = standardized(group.sensing, standardize), for_group(grid, group)
+            if select != "vote":
+                rule = partial(selection.is_settled, group.size)
+                plan = replace(plan, ending=replace(plan.ending, is_settled=rule))
             job = partial(_solve_one, inputs, group, sensing, plan, select, refit)
             results += run_jobs(sensing, map(job, group.problems))
     return one_or_batch(results)
@@ -115,11 +136,11 @@ def _solve_one(
     call, target = inputs.call, group.targets[problem - group.problems.start]
     trace = yield from solve_path(sensing, target, plan, call.reporter(problem))
     factors = sensing.factors if isinstance(sensing, Scaled) else None
-    path = path_result(trace, plan, call, factors)
+    path = path_result(trace, plan, call, group, problem)
     coef, x, lam = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0
     is_fitted = True
     if trace.count:
-        index, evidence = selection.choose(trace, select)
+        index, evidence = selection.choose(group.size, trace, select)
         if evidence <= 0 and not call.is_stopped:
             call.warn(
                 NoSignalWarning,
@@ -135,7 +156,7 @@ def _solve_one(
             coef *= factors
             x *= factors
     return PdascResult(
-        **calibrated_fields(inputs, x if refit else coef, problem, group.covariates),
+        **calibrated_fields(inputs, x if refit else coef, problem, group),
         converged=path.converged and is_fitted and path.stop_reason != "callback",
         coef=inputs.from_real(coef),
         lam=lam,

@@ -10,6 +10,7 @@ class Certificate:
         capacity: int,
         sweep_width: int,
         threads: int,
+        is_nonnegative: bool,
     ) -> None: ...
     @property
     def most_points(self) -> int: ...

@@ -8,10 +8,11 @@ has, by Cauchy-Schwarz,
 
 A column whose bound is within ``m lam`` is cleared. Since e is computed from r, the bound holds
 however poor the basis is. Where the norms are unknown, e must vanish. Here every residual is
-divided by its ``m lam``, so that the limit is 1.
+divided by its ``m lam``, so that the limit is 1. If x is nonnegative, only positive correlations
+can violate it, and the bars around them fall away.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.lapack cimport diagonalise
@@ -43,12 +44,13 @@ cdef inline void copy_scaled(
 
 
 cdef inline void raise_peaks(
-    Py_ssize_t count, double *estimates, double slack, const double *norms, double *peaks
+    Py_ssize_t count, double *estimates, double mirror, double slack, const double *norms,
+    double *peaks,
 ) noexcept nogil:
-    """Turn estimates into bounds, and keep the largest for each column."""
+    """Turn negated estimates into bounds, and keep the largest for each column."""
     cdef Py_ssize_t j
     for j in range(count):
-        estimates[j] = fabs(estimates[j]) + slack * norms[j]
+        estimates[j] = max(-estimates[j], -mirror * estimates[j]) + slack * norms[j]
         peaks[j] = max(peaks[j], estimates[j])
 
 
@@ -81,6 +83,7 @@ cdef class Certificate:
     cdef int threads
     cdef bint has_norms
     cdef double y_length, largest_norm
+    cdef double mirror  # A correlation c pulls with max(c, mirror * c).
     cdef const double[::1] y, norms
     cdef const unsigned char[::1] skip
     cdef double[:, ::1] basis, correlations, residuals, leftovers, coordinates, estimates
@@ -88,11 +91,11 @@ cdef class Certificate:
 
     def __init__(
         self, y, const double[::1] correlations, norms, skip,
-        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads,
+        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads, bint is_nonnegative,
     ):
         self.m, self.n, self.y, self.skip = len(y), len(skip), y, skip
         self.capacity, self.sweep_width, self.threads = capacity, sweep_width, threads
-        self.has_norms = norms is not None
+        self.has_norms, self.mirror = norms is not None, 1 if is_nonnegative else -1
         self.norms = norms if self.has_norms else np.zeros(self.n)
         self.most_points = max(min(MOST_POINTS, (1 << 23) // self.m), 2) if sweep_width > 1 else 1
         self.basis = np.empty((capacity + sweep_width, self.m))
@@ -150,7 +153,7 @@ cdef class Certificate:
             )
             for t in range(count):
                 for j in range(rows.count):
-                    largest[j] = max(largest[j], fabs(duals[t, j]))
+                    largest[j] = max(largest[j], duals[t, j], self.mirror * duals[t, j])
                     if largest[j] > 1:
                         valid = min(valid, t)
         return valid, peaks
@@ -228,7 +231,7 @@ cdef class Certificate:
         )
 
     cdef void split(self) noexcept nogil:
-        """Write each residual as coordinates in the basis, up to sign, and a leftover."""
+        """Write each residual as coordinates in the basis, negated, and a leftover."""
         cdef Py_ssize_t t, first = self.first
         memcpy(
             &self.leftovers[first, 0], &self.residuals[first, 0],
@@ -270,7 +273,9 @@ cdef class Certificate:
             memset(peaks, 0, sizeof(peaks))
             for t in range(points):
                 slack = share * self.lengths[self.first + t]
-                raise_peaks(width, &self.estimates[t, 0], slack, &self.norms[start], peaks)
+                raise_peaks(
+                    width, &self.estimates[t, 0], self.mirror, slack, &self.norms[start], peaks
+                )
             for j in range(width):
                 if peaks[j] > 1 and not self.skip[start + j]:
                     t = 0

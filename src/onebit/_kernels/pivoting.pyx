@@ -28,8 +28,9 @@ cdef class Factored(System):
     cdef const double[:, ::1] gram
     cdef double[::1] packed
 
-    def __init__(self, Py_ssize_t m, double y_size):
+    def __init__(self, Py_ssize_t m, double y_size, bint is_nonnegative):
         self.m, self.y_size, self.factor = m, y_size, Factor()
+        self.is_nonnegative = is_nonnegative
         self.tolerance = self.passing_tolerance = 1e-12  # Accuracy costs nothing here.
         self.longest_stride = 0.8
 
@@ -59,6 +60,8 @@ cdef class Factored(System):
     cdef int restart(self) except -1 nogil:
         """Bring the factor, the signs and d in line with x, less its dependent entries."""
         cdef Py_ssize_t j
+        for j in range(self.width * self.is_nonnegative):
+            self.x[j] = max(self.x[j], 0)
         self.factor.match(&self.x[0])
         for j in range(self.width):
             if not self.factor.is_member[j]:

@@ -3,6 +3,7 @@ from libc.math cimport copysign, fabs
 
 cdef class System:
     cdef Py_ssize_t width
+    cdef bint is_nonnegative
     cdef double y_size, rounding
     cdef double tolerance, passing_tolerance, longest_stride
     cdef const double[::1] b, norms
@@ -26,8 +27,13 @@ cdef inline double slack(System system, Py_ssize_t j, double lam) noexcept nogil
     return system.tolerance * lam + 2 * system.rounding * system.norms[j]
 
 
+cdef inline double pull(System system, double dual) noexcept nogil:
+    """How strongly a dual value asks its entry to leave zero, in a direction that is allowed."""
+    return dual if system.is_nonnegative else fabs(dual)
+
+
 cdef inline double excess(System system, Py_ssize_t j, double lam) noexcept nogil:
     """How far entry j is from meeting its optimality condition."""
     if system.x[j] == 0:
-        return fabs(system.d[j]) - lam
+        return pull(system, system.d[j]) - lam
     return fabs(system.d[j] - copysign(lam, system.x[j]))

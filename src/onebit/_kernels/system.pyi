@@ -8,6 +8,7 @@ class _Strategy(Protocol):
     b: Floats
     norms: Floats
     y_size: float
+    is_nonnegative: bool
     tolerance: float
     passing_tolerance: float
     longest_stride: float

@@ -16,6 +16,8 @@ cdef class System:
 
     Attributes
     ----------
+    is_nonnegative
+        Whether no entry may be negative.
     norms, y_size
         The root mean squares of the columns and of y.
     sign
@@ -34,7 +36,7 @@ cdef class System:
         raise NotImplementedError
 
     cdef int restart(self) except -1 nogil:
-        """Take up an x that was set from outside."""
+        """Take up an x that was set from outside, less any entries of a forbidden sign."""
         raise NotImplementedError
 
     cdef int descend(self, double lam, double tolerance) except -1 nogil:
@@ -90,7 +92,7 @@ cdef class Delegated(System):
     def __init__(self, strategy):
         self.strategy, self.y_size, self.rounding = strategy, strategy.y_size, strategy.rounding
         self.x, self.d, self.b, self.norms = strategy.x, strategy.d, strategy.b, strategy.norms
-        self.width = len(strategy.x)
+        self.width, self.is_nonnegative = len(strategy.x), strategy.is_nonnegative
         self.sign, self.saved = np.zeros(self.width), np.zeros(self.width)
         self.tolerance, self.passing_tolerance = strategy.tolerance, strategy.passing_tolerance
         self.longest_stride = strategy.longest_stride

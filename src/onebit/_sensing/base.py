@@ -69,6 +69,10 @@ class Sensing(ABC):
         """Return these whole entries of a swept Psi as a matrix, if its products are cheaper."""
         return None
 
+    def weighted_squares(self, weights: Floats) -> Floats | None:
+        """Return ``weights @ abs(Psi)**2``, if the entries can be read."""
+        return None
+
     def learn_norms(self, squares: Floats, correlations: Array) -> None:
         """Keep the norms found by a first sweep, which also expose any bad entry."""
         unusable = np.flatnonzero(~(squares < _LARGEST_SQUARE))

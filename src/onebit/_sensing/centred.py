@@ -10,11 +10,28 @@ from onebit._sensing.base import Sensing
 _CANCELLATION = 1e-13
 
 
+def orthonormal(rows: Floats) -> Floats:
+    """Return a basis whose first k rows span the first k of these independent `rows`."""
+    basis = rows[:0]
+    for row in rows[:, None]:
+        fresh = projected_away(row, basis)
+        basis = np.vstack([basis, fresh / row_norms(fresh)])
+    return basis
+
+
+def projected_away(vectors: Floats, basis: Floats) -> Floats:
+    """Return the part of each vector that is orthogonal to an orthonormal basis."""
+    for _ in range(2):  # The second round removes the rounding error of a large mean.
+        vectors = vectors - combine(dots(vectors, basis), basis)
+    return vectors
+
+
 class Centred(Sensing):
     """`base` projected away from the orthonormal rows of `basis`.
 
     With a constant basis this removes column means. Fitting an intercept or a multiple of
-    the thresholds without a penalty is the same as projecting them out of Psi and y.
+    the thresholds without a penalty is the same as projecting them out of Psi and y. After a
+    sweep, `loadings` holds ``basis @ base``.
     """
 
     def __init__(self, base: Sensing, basis: Floats) -> None:
@@ -22,26 +39,24 @@ class Centred(Sensing):
         self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
         self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
         self.product_work = base.product_work
-        self._is_swept = False
+        self.loadings: Floats | None = None
 
     def restricted(self, indices: Indices) -> "Centred | None":
         if (base := self._base.restricted(indices)) is None:
             return None
         part = Centred(base, self._basis)
-        part._is_swept = True
+        part.loadings = None if self.loadings is None else self.loadings[:, indices]
         return part
 
     def centre(self, vectors: Array) -> Floats:
         """Return the part of each vector that the covariates do not explain."""
         vectors = np.asarray(vectors, float)
-        centred = vectors
-        for _ in range(2):  # The second round removes the rounding error of a large mean.
-            centred = centred - combine(dots(centred, self._basis), self._basis)
+        centred = projected_away(vectors, self._basis)
         centred[row_norms(centred) <= _CANCELLATION * row_norms(vectors)] = 0
         return centred
 
     def correlate(self, vectors: Array) -> Array:
-        if self._is_swept:
+        if self.loadings is not None:
             return self._base.correlate(self.centre(vectors))
         sums = self._base.correlate(np.concatenate([self.centre(vectors), self._basis]))
         if self._base.norms is not None:
@@ -52,7 +67,7 @@ class Centred(Sensing):
             for start in range(0, len(doubtful), 256):
                 part = doubtful[start : start + 256]
                 self.norms[part] = row_norms(self.columns(part))
-        self._is_swept = True
+        self.loadings = sums[len(vectors) :]
         return sums[: len(vectors)]
 
     def apply(self, signals: Array) -> Array:

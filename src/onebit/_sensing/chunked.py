@@ -80,6 +80,10 @@ class Chunked(Stored):
     def apply(self, signals: Array) -> Array:
         return self._sweep_array(self._checked.T, signals.conj(), False).conj()
 
+    def weighted_squares(self, weights: Floats) -> Floats:
+        squares = abs(self._checked.astype(np.promote_types(self.dtype, float))) ** 2
+        return np.asarray(self._sweep_array(squares, weights[None], False)[0].real)
+
     def fetch(self, indices: Indices, out: Array) -> None:
         if indices.size:
             out[:] = self._checked[:, indices].compute().T

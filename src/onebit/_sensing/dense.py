@@ -7,6 +7,12 @@ from onebit._kernels.products import combine, dots, gather_columns, gather_rows
 from onebit._sensing.base import Stored, by_parts, working_dtype
 
 
+def blocks(count: int, length: int, entries: int = 1 << 16) -> list[slice]:
+    """Divide `count` lines of this length into blocks of about so many entries."""
+    step = max(entries // length, 1)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
 def is_usable_in_place(matrix: Array) -> bool:
     """Tell whether the kernels can read this array without a conversion."""
     return (
@@ -40,6 +46,15 @@ class Dense(Stored):
 
     def fetch(self, indices: Indices, out: Array) -> None:
         (gather_columns if self._by_rows else gather_rows)(self._lines, indices, out)
+
+    def weighted_squares(self, weights: Floats) -> Floats:
+        squares, (m, n) = np.zeros(self.shape[1]), self.shape
+        for part in blocks(*self._lines.shape):
+            rows, columns = (part, slice(n)) if self._by_rows else (slice(m), part)
+            block = self.matrix[rows, columns]
+            sizes = Dense(np.square(np.abs(block) if self.is_complex else block, dtype=float))
+            squares[columns] += sizes.sweep(weights[None, rows], None)[0]
+        return squares
 
     def _product(self, combining: bool, vectors: Array, squares: Floats | None) -> Array:
         """Return ``vectors @ lines`` when `combining`, else ``vectors @ lines.T``."""

@@ -1,4 +1,4 @@
-"""A complex problem as the equivalent real one."""
+"""Complex problems as the equivalent real ones."""
 
 import numpy as np
 
@@ -47,8 +47,41 @@ class RealForm(Sensing):
         base, signals = self._base, from_pairs(signals)
         return as_pairs(base.apply(signals) if base.is_complex else by_parts(base.apply, signals))
 
+    def weighted_squares(self, weights: Floats) -> Floats | None:
+        squares = self._base.weighted_squares(weights[::2])  # Both parts of a row weigh the same.
+        return None if squares is None else np.repeat(squares, 2)
+
     def fetch(self, indices: Indices, out: Array) -> None:
         entries, positions = np.unique(indices // 2, return_inverse=True)
         columns = self._base.columns(entries)
         for row, position, is_odd in zip(out, positions, indices % 2, strict=True):
             row[:] = as_pairs(1j * columns[position] if is_odd else columns[position])
+
+
+class RealSignal(Sensing):
+    """The 2m x n real matrix by which a complex `base` measures a real x."""
+
+    def __init__(self, base: Sensing) -> None:
+        self._base = base
+        self.shape, self.dtype = (2 * base.shape[0], base.shape[1]), np.finfo(base.dtype).dtype
+        self.sweep_width = max(base.sweep_width // 2, min(base.sweep_width, 3))
+        self.columns_per_sweep = base.columns_per_sweep
+        self.product_work = base.product_work and 2 * base.product_work
+
+    def restricted(self, indices: Indices) -> "RealSignal | None":
+        base = self._base.restricted(indices)
+        return None if base is None else RealSignal(base)
+
+    def correlate(self, vectors: Array) -> Array:
+        correlations = self._base.correlate(from_pairs(vectors))
+        self.norms = self._base.norms
+        return np.ascontiguousarray(correlations.real)
+
+    def apply(self, signals: Array) -> Array:
+        return as_pairs(self._base.apply(signals.astype(complex)))
+
+    def weighted_squares(self, weights: Floats) -> Floats | None:
+        return self._base.weighted_squares(weights[::2])
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        out[:] = as_pairs(self._base.columns(indices))

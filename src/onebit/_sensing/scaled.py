@@ -1,4 +1,4 @@
-"""Matrices with rescaled columns or rows."""
+"""A matrix with columns of equal size."""
 
 from collections.abc import Callable
 
@@ -104,22 +104,3 @@ class Scaled(Sensing):
         self.factors = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
         if base.norms is not None:
             self.norms = base.norms * self.factors
-
-
-class RowScaled(Sensing):
-    """`base` with each row multiplied by its entry of `gains`."""
-
-    def __init__(self, base: Sensing, gains: Floats) -> None:
-        self._base, self._gains = base, gains
-        self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
-        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
-        self.product_work = base.product_work
-
-    def correlate(self, vectors: Array) -> Array:
-        return self._base.correlate(vectors * self._gains)
-
-    def apply(self, signals: Array) -> Array:
-        return np.asarray(self._base.apply(signals) * self._gains)
-
-    def fetch(self, indices: Indices, out: Array) -> None:
-        np.multiply(self._base.columns(indices), self._gains, out=out)

@@ -44,6 +44,9 @@ class Sparse(Stored):
     def apply(self, signals: Array) -> Array:
         return np.ascontiguousarray((self.matrix @ signals.T).T)
 
+    def weighted_squares(self, weights: Floats) -> Floats:
+        return np.asarray(abs(self.matrix).power(2).T @ weights)
+
     def fetch(self, indices: Indices, out: Array) -> None:
         entries = self.matrix[:, indices].tocoo()
         out[:] = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
 from onebit._sensing.base import Stored, working_dtype
-from onebit._sensing.dense import Dense
+from onebit._sensing.dense import Dense, blocks
 
 BLOCK_ENTRIES = 1 << 19
 
@@ -33,9 +33,7 @@ class Streamed(Stored):
         m, n = self.shape
         by_rows = abs(self.matrix.strides[0]) >= abs(self.matrix.strides[1])
         count, length = (m, n) if by_rows else (n, m)
-        step = max(BLOCK_ENTRIES // length, 1)
-        for start in range(0, count, step):
-            lines = slice(start, start + step)
+        for lines in blocks(count, length, BLOCK_ENTRIES):
             yield (lines, slice(None)) if by_rows else (slice(None), lines)
 
     def _read(self, rows: slice, columns: slice) -> Array:
@@ -53,6 +51,12 @@ class Streamed(Stored):
         for rows, columns in self._blocks():
             out[:, rows] += Dense(self._read(rows, columns)).apply(signals[:, columns])
         return out
+
+    def weighted_squares(self, weights: Floats) -> Floats:
+        squares = np.zeros(self.shape[1])
+        for rows, columns in self._blocks():
+            squares[columns] += Dense(self._read(rows, columns)).weighted_squares(weights[rows])
+        return squares
 
     def fetch(self, indices: Indices, out: Array) -> None:
         step = max(BLOCK_ENTRIES // (len(indices) + 1), 1)

@@ -21,7 +21,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from onebit._algorithms.entries import strongest
+from onebit._algorithms.entries import pulls, strongest
 from onebit._algorithms.lasso.conjugate import Gram, conjugate_gradients
 from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
@@ -57,9 +57,11 @@ class Gradients:
         norms: Floats,
         may_continue: Callable[[int], bool],
         solves_faces: bool,
+        is_nonnegative: bool,
     ) -> None:
         self._gram, self._y, self.b, self.norms = gram, y, b, norms
         self._may_continue, self._solves_faces = may_continue, solves_faces
+        self.is_nonnegative = is_nonnegative
         self._preconditioner = np.divide(1, norms**2, out=np.zeros_like(norms), where=norms > 0)
         self.y_size = float(np.sqrt(inner(y, y) / len(y)))
         self.x, self.d = np.zeros_like(b), b.copy()
@@ -72,7 +74,9 @@ class Gradients:
         return _EPSILON * self._magnitude()
 
     def restart(self) -> None:
-        """Compute d afresh from x."""
+        """Compute d afresh from x, less any entries of a forbidden sign."""
+        if self.is_nonnegative:
+            np.maximum(self.x, 0, out=self.x)
         is_zero, self._travelled = not self.x.any(), 0.0
         self.d[:] = self.b if is_zero else self._gram.correlate(self._y - self._gram.apply(self.x))
 
@@ -95,7 +99,7 @@ class Gradients:
         quota = max(int(np.count_nonzero(self.x)) // 4, 1)
         while not self._is_exhausted():
             sign, slack = np.sign(self.x), self._slack(lam, tolerance)
-            excess = np.abs(self.d) - lam
+            excess = pulls(self.d, self.is_nonnegative) - lam
             violators = np.flatnonzero((sign == 0) & (excess > slack))
             if not violators.size and self._is_solved(lam, slack, sign):
                 return
@@ -150,7 +154,7 @@ class Gradients:
 
     def _face_error(self, lam: float, sign: Floats) -> float:
         """Return the squared size of what speaks against these signs, in the units of r' M r."""
-        excess = np.maximum(np.abs(self.d) - lam, 0) * (sign == 0)
+        excess = np.maximum(pulls(self.d, self.is_nonnegative) - lam, 0) * (sign == 0)
         return inner(excess, excess * self._preconditioner) + self._crossed(sign)
 
     def _crossed(self, sign: Floats) -> float:

@@ -8,7 +8,7 @@ the others. Violators join and the point is solved again; the set only grows, so
 
 import numpy as np
 
-from onebit._algorithms.entries import whole_entries
+from onebit._algorithms.entries import pulls, whole_entries
 from onebit._algorithms.lasso.conjugate import Gram
 from onebit._algorithms.lasso.costs import Costs
 from onebit._algorithms.lasso.gradients import Gradients
@@ -42,6 +42,7 @@ class MatrixFreePath:
         self._steps = max_iter if max_iter is not None and max_iter <= NEWTON_STEPS else None
         self._screens = costs.can_restrict and self._steps is None
         self._is_for_selection = is_for_selection
+        self._is_nonnegative = trace.working.is_nonnegative
         self._x, self._d = np.zeros_like(self._b), self._b.copy()
         self._products = 0  # Spent on the present point.
         self._fitted: tuple[Indices, float] = np.empty(0, np.intp), 1.0
@@ -69,7 +70,7 @@ class MatrixFreePath:
         return None
 
     def _begin(self, lam: float, guess: Floats) -> None:
-        self._sizes, distinct = survey(self._sensing, guess != 0)
+        self._sizes, distinct = survey(self._sensing, guess != 0, self._is_nonnegative)
         self._trace.column_sizes, self._distinct = self._sizes, self._whole(distinct)
         x = np.zeros_like(guess)
         x[self._distinct] = guess[self._distinct]
@@ -88,6 +89,7 @@ class MatrixFreePath:
             *(self._gram, self._y, self._b[columns], self._sizes[columns]),
             may_continue=self._may_continue,
             solves_faces=self._steps is not None,
+            is_nonnegative=self._is_nonnegative,
         )
         gradients.x[:], gradients.d[:] = self._x[columns], self._d[columns]
 
@@ -106,13 +108,13 @@ class MatrixFreePath:
     def _solve_screened(self, lam: float) -> Array:
         distinct, columns = self._distinct, np.flatnonzero(self._x)
         while True:
-            strengths = np.abs(self._d[distinct])
+            strengths = pulls(self._d[distinct], self._is_nonnegative)
             near = distinct[strengths >= min(_NEAR_LIMIT * lam, strengths.max())]
             columns = self._whole(np.union1d(columns, near))
             self._focus(columns)
             figures = self._solve(lam)
             self._d = self._dual(self._gram.apply(self._gradients.x))
-            others = np.abs(self._d)
+            others = pulls(self._d, self._is_nonnegative)
             others[columns] = 0
             excess = others[distinct].max() / lam - 1
             figures["kkt"] = max(figures["kkt"][0], excess)

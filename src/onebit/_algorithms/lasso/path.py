@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.entries import strongest
+from onebit._algorithms.entries import pulls, strongest
 from onebit._algorithms.jobs import Job
 from onebit._algorithms.lasso.costs import Costs
 from onebit._algorithms.lasso.trace import Trace
@@ -52,7 +52,7 @@ class Continuation:
         self._working = working = trace.working
         self._sensing = sensing = working.sensing
         self._m, n = sensing.shape
-        self._system = Factored(self._m, working.y_square**0.5)
+        self._system = Factored(self._m, working.y_square**0.5, working.is_nonnegative)
         self._solver = Solver(self._system, sensing.entry_width)
         self._lookahead = _FOR_SMALL if self._m * n < _SMALL_ENTRIES else _FOR_LARGE
         width = sensing.sweep_width
@@ -63,12 +63,13 @@ class Continuation:
             capacity=max(min(_MOST_CORRELATIONS // n, _MOST_VECTORS), 3),
             sweep_width=width,
             threads=thread_count(),
+            is_nonnegative=working.is_nonnegative,
         )
         # With an operator every vector and every column is a product, so it gets no guesses.
         self._speculates = sensing.sweep_width > 1
         # Between two sweeps, fetch no more than a sweep's worth, and forecast only once.
         self._affordable, self._may_forecast = sensing.columns_per_sweep, False
-        self._seed(np.abs(correlations) / self._m, guess)
+        self._seed(pulls(correlations, working.is_nonnegative) / self._m, guess)
 
     def run(self) -> Job[None]:
         """Fill the trace, or as much of it as is cheapest on stored columns."""

@@ -46,7 +46,18 @@ def fit_by_gradients(
 
 
 def least_squares_on_support(trace: Trace, solution: Floats) -> tuple[Floats, bool]:
-    """Return the refit of a full-length `solution` of the trace, and whether it converged."""
+    """Return the refit of a full-length `solution` of the trace, and whether it converged.
+
+    Entries that would get a forbidden sign leave the support.
+    """
+    while True:
+        x, converged = _unconstrained_refit(trace, solution)
+        if not (trace.working.is_nonnegative and x.min() < 0):
+            return x, converged
+        solution = np.where(x < 0, 0, solution)
+
+
+def _unconstrained_refit(trace: Trace, solution: Floats) -> tuple[Floats, bool]:
     working, x = trace.working, np.zeros_like(solution)
     (positions,) = solution[working.indices].nonzero()
     if trace.column_sizes is None or len(positions) == np.count_nonzero(solution):

@@ -9,12 +9,13 @@ which is zero for the empty model. The paper's vote is excellent when the entrie
 sizes and fails when they differ; "auto" keeps the vote unless EBIC clearly objects.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import gammaln
 
 from onebit._algorithms.lasso.trace import Trace
 from onebit._arrays import Array, Floats, Mask
-from onebit._sensing.base import Sensing
 
 RULES = ("auto", "vote", "ebic")
 
@@ -24,24 +25,39 @@ _TIE = 1e-6  # Points with one support differ in EBIC by rounding alone.
 _HOPELESS_GAP, _HOPELESS_GROWTH, _HOPELESS_ENTRIES = 60, 1.25, 8
 
 
-def most_parameters(m: int) -> float:
+class Size(NamedTuple):
+    """A problem of `rows` real rows, whose weights add up to m, and n entries of `width` parts."""
+
+    rows: int
+    m: float
+    n: int
+    width: int
+
+    @property
+    def max_support(self) -> int:
+        """The paper's cap, ``floor(m / ln n)``."""
+        m = min(self.m, self.rows) / self.width
+        return max(int(m / np.log(self.n)), 1) if self.n > 1 else 1
+
+
+def most_parameters(m: float) -> float:
     """Return the largest fit to score. Near interpolation, RSS vanishes whatever the data."""
     return max(m / 2, 2)
 
 
-def ebic(sensing: Sensing, figures: Array) -> Floats:
+def ebic(size: Size, figures: Array) -> Floats:
     """Return the criterion for each point."""
-    m, n = sensing.shape[0], sensing.shape[1] // sensing.entry_width
+    rows, m, n, width = size
     sizes, unexplained = figures["size"], figures["unexplained"]
-    parameters = sensing.entry_width * sizes
+    parameters = width * sizes
     subsets = gammaln(n + 1) - gammaln(sizes + 1) - gammaln(n - sizes + 1)
     scores = m * np.log(np.maximum(unexplained, 1e-12)) + parameters * np.log(m) + 2 * subsets
-    return np.where(parameters > most_parameters(m), np.inf, scores)
+    return np.where(parameters > most_parameters(min(m, rows)), np.inf, scores)
 
 
-def is_settled(sensing: Sensing, figures: Array) -> Mask:
+def is_settled(size: Size, figures: Array) -> Mask:
     """Mark the points after which no later one can plausibly win."""
-    scores, sizes = ebic(sensing, figures), figures["size"]
+    scores, sizes = ebic(size, figures), figures["size"]
     best = np.minimum.accumulate(scores)
     best_sizes = np.maximum.accumulate(np.where(scores == best, sizes, 0))
     # Many weak entries pay off only together, so look further while nothing has been found.
@@ -52,9 +68,9 @@ def is_settled(sensing: Sensing, figures: Array) -> Mask:
     return settled
 
 
-def choose(trace: Trace, rule: str) -> tuple[int, float]:
+def choose(size: Size, trace: Trace, rule: str) -> tuple[int, float]:
     """Return the index of the chosen point, and by how much the best beats the empty model."""
-    scores, sizes = ebic(trace.sensing, trace.figures), trace.figures["size"]
+    scores, sizes = ebic(size, trace.figures), trace.figures["size"]
     evidence = -float(scores[sizes > 0].min(initial=np.inf))
     eligible = (sizes > 0) & (sizes <= (trace.ending.max_support or sizes.max()))
     if not eligible.any():

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from onebit._algorithms.entries import pulls
 from onebit._algorithms.jobs import Job, Report
 from onebit._algorithms.lasso.costs import Costs
 from onebit._algorithms.lasso.matrix_free import MatrixFreePath
@@ -32,22 +33,17 @@ class Plan:
     max_iter: int | None = None
     ending: Ending = field(default_factory=Ending)
     guess: Floats | None = None
+    is_nonnegative: bool = False
     is_for_selection: bool = True  # Otherwise a point's refit need not be measured.
 
 
-def default_max_support(sensing: Sensing) -> int:
-    """Return the paper's cap, ``floor(m / ln n)``."""
-    m, n = (size // sensing.entry_width for size in sensing.shape)
-    return max(int(m / np.log(n)), 1) if n > 1 else 1
-
-
 def solve_path(sensing: Sensing, y: Floats, plan: Plan, report: Report | None) -> Job[Trace]:
-    """Return the trace of the path. It has no points if y is orthogonal to every column."""
+    """Return the trace of the path. It has no points if no column can explain any of y."""
     m = len(y)
-    working = WorkingSet(sensing, y)
+    working = WorkingSet(sensing, y, plan.is_nonnegative)
     trace = Trace(working, plan.ending, report)
     correlations = (yield y[None])[0]
-    sizes = np.abs(correlations)
+    sizes = pulls(correlations, plan.is_nonnegative)
     if sensing.norms is not None:
         noise = _ROUNDING * np.sqrt(m * working.y_square) * sensing.norms
         sizes[(sizes <= noise) | (sensing.norms == 0)] = 0

@@ -6,7 +6,7 @@ ends with a sweep, and the working set only serves as the solver's store of colu
 
 import numpy as np
 
-from onebit._algorithms.entries import strongest
+from onebit._algorithms.entries import pulls, strongest
 from onebit._algorithms.jobs import Job
 from onebit._algorithms.lasso.costs import Costs
 from onebit._algorithms.lasso.trace import Trace
@@ -29,7 +29,7 @@ def step_along(
     """Take at most `max_iter` PDAS steps over all n columns per lambda, as `Continuation.run`."""
     working, sensing = trace.working, trace.sensing
     m, n = sensing.shape
-    system = Factored(m, np.sqrt(working.y_square))
+    system = Factored(m, np.sqrt(working.y_square), working.is_nonnegative)
     solver = Solver(system, sensing.entry_width)
     if working.size:
         system.attach(working.gram, working.b, thread_count())
@@ -42,7 +42,7 @@ def step_along(
 
     for lam in lambdas[trace.count :]:
         for step in range(max_iter):
-            trial = np.where(working.is_fetched, 0, np.abs(weights * x + d))
+            trial = np.where(working.is_fetched, 0, pulls(weights * x + d, working.is_nonnegative))
             # More than m active columns would be dependent, whichever they were.
             entering = np.flatnonzero(trial > lam)
             entering = entering[strongest(trial[entering], m)]
@@ -59,7 +59,8 @@ def step_along(
             x[:] = 0
             x[working.indices] = solution
             d = (yield working.residuals(solution[None]))[0] / m
-            excess = np.where(x == 0, np.abs(d) - lam, np.abs(d - lam * np.sign(x)))
+            outside = pulls(d, working.is_nonnegative) - lam
+            excess = np.where(x == 0, outside, np.abs(d - lam * np.sign(x)))
             figures["kkt"] = violation = max(excess.max() / lam, 0)
             is_final = step >= NEWTON_STEPS and not (excess[working.is_fetched == 0] > 0).any()
             if violation <= _SETTLED or is_final:

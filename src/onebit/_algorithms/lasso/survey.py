@@ -30,7 +30,7 @@ class Survey(NamedTuple):
     distinct: Indices
 
 
-def survey(sensing: Sensing, is_preferred: Mask) -> Survey:
+def survey(sensing: Sensing, is_preferred: Mask, is_nonnegative: bool) -> Survey:
     """Probe Psi. Among equal columns one that `is_preferred` is kept, or else the first."""
     m, rng = sensing.shape[0], np.random.default_rng(0)
 
@@ -49,7 +49,10 @@ def survey(sensing: Sensing, is_preferred: Mask) -> Survey:
             total += sum(probe() ** 2 for _ in range(_TEST_PROBES, _NORM_PROBES))
             squares = total / _NORM_PROBES
     live = np.flatnonzero((squares > 0) & (lengths > 0))
-    distinct = _longest_of_parallel(signatures[live], lengths[live], is_preferred[live])
+    # Opposite columns count as parallel, if their entries may have either sign.
+    signed = lengths if is_nonnegative else np.copysign(lengths, signatures[:, 0])
+    directions = signatures[live] / signed[live, None]
+    distinct = _longest_of_parallel(directions, lengths[live], is_preferred[live])
     return Survey(np.sqrt(squares / m), live[distinct])
 
 
@@ -64,9 +67,8 @@ def _levelled(squares: Floats) -> Floats:
     return np.where(is_usual, squares[is_usual].mean(), squares)
 
 
-def _longest_of_parallel(signatures: Floats, lengths: Floats, is_preferred: Mask) -> Indices:
-    """Return one row from each set of parallel rows, in rising order."""
-    directions = signatures / np.copysign(lengths, signatures[:, 0])[:, None]
+def _longest_of_parallel(directions: Floats, lengths: Floats, is_preferred: Mask) -> Indices:
+    """Return one row from each set of equal directions, in rising order."""
     order = directions[:, 1].argsort()
     is_new = np.append(True, row_norms(np.diff(directions[order], axis=0)) > _PARALLEL)
     starts, lengths = np.flatnonzero(is_new), lengths[order]

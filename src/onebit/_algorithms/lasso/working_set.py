@@ -21,8 +21,8 @@ class WorkingSet:
     `fetched` says which column of Psi each row is. `columns` and `gram` have spare capacity.
     """
 
-    def __init__(self, sensing: Sensing, y: Floats) -> None:
-        self.sensing, self.y, self.size = sensing, y, 0
+    def __init__(self, sensing: Sensing, y: Floats, is_nonnegative: bool) -> None:
+        self.sensing, self.y, self.size, self.is_nonnegative = sensing, y, 0, is_nonnegative
         self.y_square = inner(y, y) / len(y)
         self.fetched: Indices = np.empty(0, np.intp)
         self.is_fetched = np.zeros(sensing.shape[1], np.uint8)

@@ -1,24 +1,23 @@
-"""The likelihood of a bit, given a Gaussian belief about the value that was measured.
+"""How a measured value becomes a code: Gaussian noise, a quantiser, and random flips.
 
-If z has mean p and variance v, then with ``t = p / sqrt(v + noise^2)`` the comparator gives +1
-with probability ``Phi(t)``. On its way a +1 is lost at one rate and a -1 at another, so
+A channel gives the likelihood of each code, when its value z is believed to have mean p and
+variance v. Its parameters maximise the likelihood of the codes' leave-one-out predictions. A row
+of weight w counts as w copies, of which such a prediction leaves out one.
 
-    P(y = +1) = gained + (1 - lost - gained) Phi(t).
-
-The three parameters maximise the likelihood of the bits' leave-one-out predictions.
+`signs` and `intervals` hold the two kinds of quantiser.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from onebit._arrays import Floats
-from onebit._kernels.products import dots, inner
+from onebit._kernels.products import inner
 
 _NOISE_RANGE = (1e-4, 1e2)  # Relative to measured values of unit mean square.
-_LEAST_RATE = 1e-7
+LEAST_RATE, FIRST_RATE, FIRST_NOISE = 1e-7, 0.02, 0.5
 _MOST_FLIPPED = 0.95  # Of the bits that arrive with one sign. Some must be true, however rare.
 # Weak priors, worth this many observations, keep the estimates off zero.
 _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
@@ -26,10 +25,11 @@ _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
 _FLIP_RESTRAINT = 30
 # Standard errors of their difference at which the two rates part, and at which they join again.
 _PART, _JOIN = 3.3, 2.5
+_NOISE_WEIGHT = 0.05  # Of a change in log(noise), against one of the values in their errors.
 
 
 class Cavity(NamedTuple):
-    """The mean and variance of each measured value, with its own bit left out."""
+    """The mean and variance of each measured value, with its own code left out."""
 
     means: Floats
     variances: Floats
@@ -38,7 +38,7 @@ class Cavity(NamedTuple):
     def size(self) -> float:
         """The root mean square of the values that it predicts."""
         return float(
-            np.sqrt(inner(self.means, self.means) / len(self.means) + self.variances.mean())
+            np.sqrt((inner(self.means, self.means) + self.variances.sum()) / len(self.means))
         )
 
     def scaled(self, factor: float) -> Self:
@@ -46,22 +46,20 @@ class Cavity(NamedTuple):
         return type(self)(factor * self.means, factor**2 * self.variances)
 
 
-class _Terms(NamedTuple):
-    spread: Floats
-    t: Floats  # Signed so that it is positive where the prediction agrees with the bit.
-    agreement: Floats  # Phi(t)
-    chance: Floats  # Of the bit that arrived.
-    slope: Floats  # Of that chance, in t.
-
-
-@dataclass(frozen=True)
-class Channel:
-    """Gaussian noise before the comparator, and random flips after it.
+@dataclass(frozen=True, kw_only=True)
+class Channel(ABC):
+    """The codes of one problem, and what is believed of their noise and flips.
 
     Attributes
     ----------
     y
-        The bits, as -1 and +1.
+        A stand-in for each measured value, of unit mean square. For signs it is -1 or +1.
+    weights
+        How many times each row counts.
+    own
+        The share of each row's evidence that its cavity leaves out.
+    positive
+        The share of the codes that arrived as +1. It is a half where flips favour no side.
     gains
         What each row of Psi has been multiplied by, and so its noise.
     lost, gained
@@ -69,58 +67,69 @@ class Channel:
     """
 
     y: Floats
+    weights: Floats
+    own: Floats
+    positive: float
     gains: Floats
     noise: float
     lost: float
     gained: float
 
-    @classmethod
-    def guess(cls, y: Floats, gains: Floats) -> Self:
-        """Return a channel to start from, whose flips explain few of the rarer bits."""
-        rate = 0.02 * (1 - abs(float(y.mean()))) + _LEAST_RATE
-        return cls(y, gains, 0.5, rate, rate)
+    @abstractmethod
+    def score(self, cavity: Cavity) -> tuple[Floats, Floats]:
+        """Return the gradient of each row's log-probability in p, and a positive curvature."""
+
+    @abstractmethod
+    def log_likelihood(self, cavity: Cavity) -> float:
+        """Return the log-probability of all the codes."""
+
+    @abstractmethod
+    def chance_level(self) -> float:
+        """Return the log-probability of the codes under a die with their frequencies."""
+
+    @abstractmethod
+    def flip_probability(self, cavity: Cavity) -> Floats:
+        """Return the posterior probability that each code was changed on its way."""
+
+    @abstractmethod
+    def derivatives(self, cavity: Cavity) -> tuple[Floats, Floats]:
+        """Return the gradient and information in log(noise), lost, gained and an offset."""
+
+    @property
+    def known_unit(self) -> float | None:
+        """The measured value that one of the caller's units amounts to, if the codes tell."""
+        return None
 
     @property
     def flip_rate(self) -> float:
-        """The expected fraction of flipped bits."""
-        positive = np.clip((self._shares()[1] - self.gained) / (1 - self.lost - self.gained), 0, 1)
-        return float(self.gained + positive * (self.lost - self.gained))
+        """The expected fraction of flipped codes."""
+        sent = (self.positive - self.gained) / (1 - self.lost - self.gained)
+        return self.gained + min(max(sent, 0), 1) * (self.lost - self.gained)
 
-    def score(self, cavity: Cavity) -> tuple[Floats, Floats]:
-        """Return the gradient of each bit's log-probability in p, and its Fisher information.
+    def with_gains(self, gains: Floats) -> Self:
+        """Return the channel for rows that have been multiplied by `gains`."""
+        return replace(self, gains=gains)
 
-        That is the expected curvature. Flips can make the observed one negative.
-        """
-        spread, _, _, chance, slope = self._terms(cavity)
-        slope /= spread
-        return self.y * slope / chance, slope * slope / (chance * (1 - chance))
-
-    def log_likelihood(self, cavity: Cavity) -> float:
-        """Return the log-probability of all the bits."""
-        return float(np.log(self._terms(cavity).chance).sum())
-
-    def chance_level(self) -> float:
-        """Return the log-probability of the bits under a coin with their bias."""
-        shares = self._shares()
-        return len(self.y) * float(shares @ np.log(shares))
-
-    def flip_probability(self, cavity: Cavity) -> Floats:
-        """Return the posterior probability that each bit was flipped."""
-        terms = self._terms(cavity)
-        probability: Floats = np.minimum(self._arrivals() * ndtr(-terms.t) / terms.chance, 1)
-        return probability
+    def with_noise(self, noise: float) -> Self:
+        """Return the channel with this much noise, as far as that is within bounds."""
+        return replace(self, noise=min(max(float(noise), _NOISE_RANGE[0]), _NOISE_RANGE[1]))
 
     def scaled(self, factor: float) -> Self:
         """Return the channel for measured values that are `factor` times as large."""
-        return replace(self, noise=float(np.clip(factor * self.noise, *_NOISE_RANGE)))
+        return self.with_noise(factor * self.noise)
+
+    def drift_from(self, earlier: Self) -> float:
+        """Return how much it has changed, as if in posterior standard deviations of the values."""
+        return _NOISE_WEIGHT * abs(float(np.log(self.noise / earlier.noise)))
 
     def improved(self, cavity: Cavity) -> Self:
         """Take one bounded step of Fisher scoring in the logarithms of the parameters."""
-        gradient, information = self._derivatives(cavity)
+        gradient, information = self.derivatives(cavity)
         are_equal = self._asymmetry(gradient, information) < (
             _PART if self.lost == self.gained else _JOIN
         )
-        rates, shares = np.array([self.lost, self.gained]), self._shares()
+        rates = np.array([self.lost, self.gained])
+        shares = np.array([1 - self.positive, self.positive])
         if are_equal and self.lost != self.gained:
             return replace(self, lost=self.flip_rate, gained=self.flip_rate).improved(cavity)
         # Each row is a parameter that is free to move, in terms of the four above.
@@ -137,45 +146,14 @@ class Channel:
             free @ information @ free.T + np.eye(len(free)), free @ gradient + pull
         )
         factors = np.exp(step / max(2 * np.abs(step).max(), 1))
-        rates = np.clip(rates * factors[1:], _LEAST_RATE, _MOST_FLIPPED * shares)
-        return replace(self, lost=float(rates[0]), gained=float(rates[-1])).scaled(factors[0])
+        rates = np.clip(rates * factors[1:], LEAST_RATE, _MOST_FLIPPED * shares)
+        moved = replace(self, lost=float(rates[0]), gained=float(rates[-1]))
+        return moved.with_noise(factors[0] * self.noise)
 
     def offset(self, cavity: Cavity) -> float:
         """Return one step of Fisher scoring for a constant added to the measured values."""
-        gradient, information = self._derivatives(cavity)
+        gradient, information = self.derivatives(cavity)
         return float(gradient[-1] / (information[-1, -1] + 1))
-
-    def _shares(self) -> Floats:
-        """Return the shares of the bits that arrived as -1 and as +1."""
-        positive = (np.count_nonzero(self.y > 0) + 0.5) / (len(self.y) + 1)
-        return np.array([1 - positive, positive])
-
-    def _arrivals(self) -> Floats | float:
-        """Return the rate at which flips produce each bit's sign."""
-        if self.lost == self.gained:
-            return self.lost
-        return np.where(self.y > 0, self.gained, self.lost)
-
-    def _terms(self, cavity: Cavity) -> _Terms:
-        spread = np.sqrt(cavity.variances + (self.noise * self.gains) ** 2)
-        t = np.clip(self.y * cavity.means / spread, -12, 12)
-        agreement, contrast = ndtr(t), 1 - self.lost - self.gained
-        slope = contrast / np.sqrt(2 * np.pi) * np.exp(-0.5 * t * t)
-        return _Terms(spread, t, agreement, self._arrivals() + contrast * agreement, slope)
-
-    def _derivatives(self, cavity: Cavity) -> tuple[Floats, Floats]:
-        """Return the gradient and information in log(noise), lost, gained and an offset."""
-        spread, t, agreement, chance, slope = self._terms(cavity)
-        is_positive, relative = self.y > 0, self.gains / spread
-        rows = np.array(
-            [
-                -slope * t * (self.noise * relative) ** 2,
-                ~is_positive - agreement,
-                is_positive - agreement,
-                self.y * slope * relative,
-            ]
-        )
-        return dots(1 / chance[None], rows)[0], dots(rows / (chance * (1 - chance)), rows)
 
     def _asymmetry(self, gradient: Floats, information: Floats) -> float:
         """Return the difference of the rates after a free step, in its standard errors.

@@ -9,11 +9,12 @@ from typing import Self
 
 import numpy as np
 
+from onebit._algorithms.likelihood.channel import Channel
 from onebit._arrays import Floats, Indices
-from onebit._kernels.products import combine, dots, inner
 from onebit._sensing.base import Sensing
-from onebit._sensing.centred import Centred
-from onebit._sensing.scaled import RowScaled, Scaled, estimated_squares
+from onebit._sensing.centred import Centred, orthonormal, projected_away
+from onebit._sensing.rows import Reweighted
+from onebit._sensing.scaled import Scaled, estimated_squares
 
 # In robust standard deviations of its column: an entry that calls for gains, and the largest after.
 _HUGE, _LARGE = 10, 5
@@ -33,7 +34,7 @@ class Design:
         m = original.shape[0]
         self.has_gains, self.gains = gains is not None, np.ones(m) if gains is None else gains
         if gains is not None:
-            original, basis = RowScaled(original, gains), _orthonormal(basis * gains)
+            original, basis = Reweighted(original, gains), orthonormal(basis * gains)
         self.sensing = Scaled(Centred(original, basis) if len(basis) else original)
         self.covariates = np.sqrt(m) * basis
 
@@ -51,10 +52,13 @@ class Design:
         )
         return self.with_gains((squares / squares.mean() + _FAINT) ** -0.5)
 
-    def centre(self, y: Floats) -> Floats:
-        """Return the part of y that the covariates do not explain."""
-        explained: Floats = combine(dots(y[None], self.covariates), self.covariates)[0]
-        return y - explained / len(y)
+    def target(self, channel: Channel) -> Floats:
+        """Return the weighted part of the channel's y that the covariates do not explain."""
+        basis = self.covariates / np.sqrt(len(channel.y))
+        weighted = projected_away(channel.y[None], basis) * (
+            channel.weights / channel.weights.mean()
+        )
+        return np.asarray(projected_away(weighted, basis)[0])
 
     @cached_property
     def live(self) -> Indices:
@@ -73,12 +77,3 @@ class Design:
             return None
         width = self.original.entry_width  # Both parts of a complex row get the same gain.
         return np.repeat(_LARGE / np.maximum(peaks.reshape(-1, width).max(axis=1), _LARGE), width)
-
-
-def _orthonormal(rows: Floats) -> Floats:
-    basis = rows[:0]
-    for row in rows[:, None]:
-        for _ in range(2):
-            row = row - combine(dots(row, basis), basis)
-        basis = np.vstack([basis, row / np.sqrt(inner(row[0], row[0]))])
-    return basis

@@ -34,7 +34,7 @@ def stands_out(sensing: Sensing, y: Floats) -> Job[bool]:
     return bool(scores[0] > scores[1:].max() + 1e-6)
 
 
-def beats_chance(explained: float, freedom: int, n: int) -> bool:
+def beats_chance(explained: float, freedom: float, n: int) -> bool:
     """Tell whether n columns explain a greater share of y than they would of noise."""
     if freedom <= n:  # They explain everything, which proves nothing either way.
         return explained > 0

@@ -21,7 +21,6 @@ from onebit._arrays import Floats
 from onebit._kernels.products import aligned_rows, combine, dots, inner
 
 _VAGUE = 1e-2  # The least precision of a coefficient, and that of an unpenalised one.
-_NOISE_WEIGHT = 0.05  # Of a change in log(noise), against one of the values in their errors.
 _SPARSE = 8  # The kurtosis above which a column is sparse.
 
 
@@ -79,11 +78,10 @@ class ExactPosterior:
 
         Returns how far the measured values turned, in posterior standard deviations.
         """
-        noise = self.channel.noise
+        earlier = self.channel
         self.update_bits(step)
-        # A lone entry cannot turn, but its noise may still be on the way.
-        drift = _NOISE_WEIGHT * abs(np.log(self.channel.noise / noise))
-        return max(self._solve(), float(drift))
+        # A lone entry cannot turn, but its channel may still be on the way.
+        return max(self._solve(), self.channel.drift_from(earlier))
 
     def update_bits(self, step: float) -> None:
         """Refit the channel, and move the bits' sites by `step`."""
@@ -165,7 +163,7 @@ class ExactPosterior:
     def _move_bit_sites(self, step: float) -> None:
         self.gradient, self.information = self.channel.score(self.cavity)
         means, variances = self._gaussian_cavity
-        retained = 1 - variances * self.information  # At least 1 - 2 / pi.
+        retained = 1 - variances * self.information * self.channel.own
         precisions = np.maximum(self.information, 1e-6 * self.information.mean()) / retained
         shifts = self.gradient / retained + means * precisions
         self._bit_precisions = self._bit_precisions + step * (precisions - self._bit_precisions)
@@ -182,7 +180,10 @@ class ExactPosterior:
         holds, channel, z = np.zeros(len(self.mean)), self.channel, self.values
         if self._sparse.size:
             losses = np.log(2) * (1 - channel.lost - channel.gained) ** 2 * (z * channel.y > 0)
-            lacking = 2 * losses / (z**2 + 1 + 4 * channel.noise**2) - self._bit_precisions
+            lacking = (
+                2 * channel.weights * losses / (z**2 + 1 + 4 * channel.noise**2)
+                - self._bit_precisions
+            )
             holds[self._sparse] = np.maximum(dots(lacking[None], self._sparse_squares)[0], 0)
         return holds
 
@@ -208,7 +209,8 @@ class ExactPosterior:
         undecided = np.flatnonzero(self._widening > 0.01)
         effects = covariance.with_values(undecided) - np.outer(along[undecided], along_values)
         excess = combine((self._widening / self.variances)[None, undecided], effects**2)[0]
-        self.cavity = Cavity(means - excess * (self._bit_shifts - d * self.values), spread + excess)
+        own_scores = self.channel.own * (self._bit_shifts - d * self.values)
+        self.cavity = Cavity(means - excess * own_scores, spread + excess)
 
         moved -= inner(moved, self.values) / (inner(self.values, self.values) or 1) * self.values
         self._rescale()
@@ -216,9 +218,10 @@ class ExactPosterior:
 
     def _without_own_bits(self, variances: Floats, least_retained: float) -> Cavity:
         """Divide each bit's site out of the marginal of its value."""
-        variances = np.minimum(variances, (1 - least_retained) / self._bit_precisions)
-        retained = 1 - variances * self._bit_precisions
-        return Cavity((self.values - variances * self._bit_shifts) / retained, variances / retained)
+        precisions, shifts = self.channel.own * [self._bit_precisions, self._bit_shifts]
+        variances = np.minimum(variances, (1 - least_retained) / precisions)
+        retained = 1 - variances * precisions
+        return Cavity((self.values - variances * shifts) / retained, variances / retained)
 
     def _rescale(self) -> None:
         self._scale = scale = self.cavity.size

@@ -38,7 +38,8 @@ class IndependentPosterior(SharedPosterior):
 
         spread = state.squared_error()
         values = self._sensing.apply(state.estimate[None])[0] + self._fixed
-        self._cavity = Cavity(values - spread * scores, np.full_like(values, spread))
+        echo = spread * self._channel.own * scores
+        self._cavity = Cavity(values - echo, np.full_like(values, spread))
         scale = self._cavity.size
         self._fixed, self._latest = self._fixed / scale, state.estimate / scale
         self._rescale(scale)

@@ -26,15 +26,15 @@ import numpy as np
 
 from onebit._algorithms.entries import whole_entries
 from onebit._algorithms.jobs import Job, run_jobs
+from onebit._algorithms.likelihood.channel import Channel
 from onebit._algorithms.likelihood.design import Design
 from onebit._algorithms.likelihood.detection import stands_out
+from onebit._algorithms.likelihood.eigenvalues import Eigenvalues
 from onebit._algorithms.likelihood.independent import IndependentPosterior
 from onebit._algorithms.likelihood.iteration import Fit, Iteration
 from onebit._algorithms.likelihood.shared import SharedPosterior
-from onebit._algorithms.likelihood.spectrum import Spectrum
 from onebit._algorithms.likelihood.start import Start
 from onebit._algorithms.likelihood.working import WorkingPosterior
-from onebit._arrays import Floats
 
 # Multiply-adds of one exact iteration: no more than its overhead, a few hundredths of a second,
 # and about a second.
@@ -43,24 +43,24 @@ _FEW_BITS = 128  # So few that choosing a working set would overfit them.
 _PREDICTIVE = 4  # A gain of leave-one-out log-likelihood that pure noise seldom reaches.
 
 
-def infer(design: Design, y: Floats, iteration: Iteration) -> Job[Fit | None]:
+def infer(design: Design, channel: Channel, iteration: Iteration) -> Job[Fit | None]:
     """Return the posterior, or None if the bits look like noise."""
-    sensing, target = design.sensing, design.centre(y)
+    sensing, target = design.sensing, design.target(channel)
     correlations = (yield target[None])[0]
-    if y.min() == y.max() or not np.abs(correlations).max() > 1e-9 * np.sqrt(len(y)):
+    if np.ptp(channel.y) == 0 or not np.abs(correlations).max() > 1e-9 * np.sqrt(len(target)):
         return None
     cost = _cost_of_all_columns(design)
-    is_small = cost <= _TRIVIAL or (len(y) <= _FEW_BITS and cost <= _CHEAP)
+    is_small = cost <= _TRIVIAL or (len(target) <= _FEW_BITS and cost <= _CHEAP)
     start = Start(design, target, correlations, _largest_working_set(design, 2 * _TRIVIAL))
     is_correlated = start.is_correlated()
     takes_all = is_small or (is_correlated and cost <= _CHEAP)
     if not design.has_gains and (gains := start.taming_gains(takes_all)) is not None:
         design = design.with_gains(gains)
-        return run_jobs(design.sensing, [infer(design, y, iteration)])[0]
+        return run_jobs(design.sensing, [infer(design, channel, iteration)])[0]
 
     has_signal = start.is_beyond_chance() or (yield from stands_out(sensing, target))
     if takes_all:
-        exact, gain = _on_all_columns(design, y, iteration, is_correlated)
+        exact, gain = _on_all_columns(design, channel, iteration, is_correlated)
         # Strong correlations can hide from `stands_out` a signal that predicts the bits.
         return exact.finish() if has_signal or gain > _PREDICTIVE else None
     if not has_signal:
@@ -69,51 +69,57 @@ def infer(design: Design, y: Floats, iteration: Iteration) -> Job[Fit | None]:
     # A working set would misjudge the columns outside it if the spectrum is wide or the rows are
     # uneven. That takes products to find out, so it needs both a suspicion and an alternative.
     is_suspect = (is_correlated or design.has_gains) and cost <= _AFFORDABLE
-    spectrum = Spectrum(sensing) if is_suspect else None
-    is_plain = spectrum is None or not (spectrum.is_wide or spectrum.has_uneven_rows)
-    if is_plain and (fit := (yield from _on_working_set(design, y, start, iteration))):
+    eigenvalues = Eigenvalues(sensing) if is_suspect else None
+    is_plain = eigenvalues is None or not (eigenvalues.is_wide or eigenvalues.has_uneven_rows)
+    if is_plain and (fit := (yield from _on_working_set(design, channel, start, iteration))):
         return fit
     del start
-    return _on_many_entries(design, y, spectrum or Spectrum(sensing), iteration, is_correlated)
+    return _on_many_entries(
+        design, channel, eigenvalues or Eigenvalues(sensing), iteration, is_correlated
+    )
 
 
 def _on_working_set(
-    design: Design, y: Floats, start: Start, iteration: Iteration
+    design: Design, channel: Channel, start: Start, iteration: Iteration
 ) -> Job[Fit | None]:
     """Return None if too many entries matter."""
     has_neighbours = start.has_neighbours()
     if start.is_too_small and not has_neighbours:
         return None
     first = start.entries, start.columns, start.lasso(iteration)
-    working = WorkingPosterior(design, y, *first, iteration, is_correlated=False)
+    working = WorkingPosterior(design, channel, *first, iteration, is_correlated=False)
     most = _largest_working_set(design, _AFFORDABLE / 5 if has_neighbours else 2 * _TRIVIAL)
     return working.finish() if (yield from working.grow_within(most, has_neighbours)) else None
 
 
 def _on_many_entries(
-    design: Design, y: Floats, spectrum: Spectrum, iteration: Iteration, is_correlated: bool
+    design: Design,
+    channel: Channel,
+    eigenvalues: Eigenvalues,
+    iteration: Iteration,
+    is_correlated: bool,
 ) -> Fit:
     cost, even = _cost_of_all_columns(design), design
-    if spectrum.has_uneven_rows and cost > _CHEAP:
+    if eigenvalues.has_uneven_rows and cost > _CHEAP:
         even = design.with_even_rows()
-        spectrum = Spectrum(even.sensing)
-    if cost <= (_AFFORDABLE if spectrum.is_wide else _CHEAP * spectrum.has_uneven_rows):
-        return _on_all_columns(design, y, iteration, is_correlated)[0].finish()
-    if spectrum.is_like_independent:
-        fit = IndependentPosterior(even, spectrum, y).run(iteration)
+        eigenvalues = Eigenvalues(even.sensing)
+    if cost <= (_AFFORDABLE if eigenvalues.is_wide else _CHEAP * eigenvalues.has_uneven_rows):
+        return _on_all_columns(design, channel, iteration, is_correlated)[0].finish()
+    if eigenvalues.is_like_independent:
+        fit = IndependentPosterior(even, eigenvalues, channel).run(iteration)
         if iteration.converged or iteration.is_stopped:
             return fit
-    return SharedPosterior(even, spectrum, y).run(iteration)
+    return SharedPosterior(even, eigenvalues, channel).run(iteration)
 
 
 def _on_all_columns(
-    design: Design, y: Floats, iteration: Iteration, is_correlated: bool
+    design: Design, channel: Channel, iteration: Iteration, is_correlated: bool
 ) -> tuple[WorkingPosterior, float]:
     """Return the posterior under a Gaussian prior, and its leave-one-out gain over chance."""
     width = design.sensing.entry_width
     columns = design.sensing.columns(whole_entries(width * design.live, width))
     zeros = np.zeros(len(columns))
-    exact = WorkingPosterior(design, y, design.live, columns, zeros, iteration, is_correlated)
+    exact = WorkingPosterior(design, channel, design.live, columns, zeros, iteration, is_correlated)
     return exact, exact.fit_gaussian()
 
 

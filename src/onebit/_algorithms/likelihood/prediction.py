@@ -28,7 +28,7 @@ def predictor(
     """
     means, variances = cavity
     doubt, offset = np.median(variances / channel.gains**2), 0.0
-    channel = channel.scaled(np.sqrt(1 + doubt / channel.noise**2))
+    channel = channel.with_noise(np.sqrt(channel.noise**2 + doubt))
     for _ in range(_STEPS * is_unbiased):
         points = Cavity(means + offset * channel.gains, np.zeros_like(means))
         channel = channel.improved(points)

@@ -2,7 +2,7 @@
 
 All bits get sites of one precision d, and all entries sites of one precision lam, which is
 generalised vector AMP (Schniter, Rangan and Fletcher). The posterior's precision is then
-``d Psi' Psi + lam I``. Conjugate gradients find its mean, and the `Spectrum` gives its mean
+``d Psi' Psi + lam I``. Conjugate gradients find its mean, and the `Eigenvalues` give its mean
 variances. Both hold for any singular values, so correlated or uncentred columns cost more steps
 but do not make it diverge. It is accurate when many entries matter, and no few of them are
 nearly parallel.
@@ -12,7 +12,6 @@ With ``scores = h - d z`` for the bits' shifts h and the measured values z, the 
     look = w + look_variance * Psi' scores,    prediction = z - prediction_variance * scores.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +19,11 @@ import numpy as np
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.likelihood.channel import Cavity, Channel
 from onebit._algorithms.likelihood.design import Design
+from onebit._algorithms.likelihood.eigenvalues import Eigenvalues
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, Fit, Iteration
 from onebit._algorithms.likelihood.pooled import Pool
 from onebit._algorithms.likelihood.prior import Belief, Looks, Mixture, Prior, Verdict
 from onebit._algorithms.likelihood.rivals import closeness
-from onebit._algorithms.likelihood.spectrum import Spectrum
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots, inner, row_norms
 
@@ -64,12 +63,13 @@ class State(NamedTuple):
 
 
 class SharedPosterior:
-    """One run for the bits y, from a Gaussian prior."""
+    """One run for the bits of `channel`, from a Gaussian prior."""
 
-    def __init__(self, design: Design, spectrum: Spectrum, y: Floats) -> None:
-        self._design, self._sensing, self._spectrum = design, design.sensing, spectrum
+    def __init__(self, design: Design, eigenvalues: Eigenvalues, channel: Channel) -> None:
+        self._design, self._sensing, self._eigenvalues = design, design.sensing, eigenvalues
         n, self._width = design.sensing.shape[1], design.sensing.entry_width
-        self._channel = replace(Channel.guess(y, design.gains), noise=_HELD_NOISE)
+        self._channel = channel.with_gains(design.gains).with_noise(_HELD_NOISE)
+        self._own = float(np.average(channel.own, weights=channel.weights))
         self._prior = Prior(len(design.live), self._width, trusts_decay=True)
         self._mixture = Mixture.gaussian(1 / n, self._width)
         self._begin()
@@ -122,7 +122,7 @@ class SharedPosterior:
         if self._cycles > _HELD_CYCLES:
             self._channel = self._channel.improved(self._cavity)
         else:
-            self._channel = replace(self._channel, noise=_HELD_NOISE)
+            self._channel = self._channel.with_noise(_HELD_NOISE)
         last, self._state = self._state.estimate, self._propagate(step)
         state, estimate = self._state, self._state.estimate
         self._best = max(self._best, state, key=lambda kept: kept.log_likelihood)
@@ -147,13 +147,13 @@ class SharedPosterior:
 
         scores, spread = self._scores(), self._variances()[1]
         values = self._signal + self._offsets()
-        self._cavity = Cavity(values - spread * scores, np.full_like(values, spread))
+        self._cavity = Cavity(values - spread * self._own * scores, np.full_like(values, spread))
         self._rescale(self._cavity.size)
         return state
 
     def _update_bit_sites(self, step: float) -> None:
         gradient, information = self._channel.score(self._cavity)
-        retained = 1 - self._cavity.variances[0] * information.mean()
+        retained = 1 - self._cavity.variances[0] * self._own * information.mean()
         precision = float(information.mean() / retained)
         shifts = gradient / retained + precision * self._cavity.means
         self._bit_precision += step * (precision - self._bit_precision)
@@ -170,11 +170,11 @@ class SharedPosterior:
 
     def _variances(self) -> tuple[float, float]:
         """Return the variance of a look, and that of a prediction."""
-        (m, n), d, spectrum = self._sensing.shape, self._bit_precision, self._spectrum
-        shares = spectrum.weights / (d * spectrum.nodes + self._precision)
-        determined = d * float(shares @ spectrum.nodes)  # The share of w that the bits fix.
+        (m, n), d, eigenvalues = self._sensing.shape, self._bit_precision, self._eigenvalues
+        shares = eigenvalues.weights / (d * eigenvalues.nodes + self._precision)
+        determined = d * float(shares @ eigenvalues.nodes)  # The share of w that the bits fix.
         leverage = min((n * determined + len(self._design.covariates)) / m, 0.99)
-        return float(shares.sum()) / determined, leverage / (d * (1 - leverage))
+        return float(shares.sum()) / determined, leverage / (d * (1 - self._own * leverage))
 
     def _solve(self, correlations: Floats, steps: int | None) -> None:
         """Move the mean by conjugate gradients, and keep ``correlations = Psi' scores`` in step.
@@ -200,7 +200,9 @@ class SharedPosterior:
                 break
             direction = residual + square / previous * direction
         self._steps = number
-        self._spectrum.refine(2 * number + 1)  # The harder the solve, the finer the rule it needs.
+        self._eigenvalues.refine(
+            2 * number + 1
+        )  # The harder the solve, the finer the rule it needs.
 
     def _denoised(self, looks: Floats, variance: float) -> State:
         """Learn the prior from the looks, and apply it to them."""

@@ -95,7 +95,7 @@ class Start:
     def lasso(self, iteration: Iteration) -> Floats:
         """Follow the lasso path on these columns, to a little below where noise would enter."""
         m, size, width = len(self._target), np.sqrt(self._power), self._width
-        system = Factored(m, size)
+        system = Factored(m, size, False)
         system.attach(self._gram, self._b, thread_count())
         lambdas = np.abs(self._b).max() * 0.95 ** np.arange(1.0, 60)
         least = 0.6 * size * np.sqrt(2 * np.log(len(self._design.live)) / m)

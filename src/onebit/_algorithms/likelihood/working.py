@@ -39,7 +39,7 @@ _DENSE = 0.5  # A share of nonzero entries.
 
 
 class WorkingPosterior:
-    """One run for the bits y, on some `entries` and their columns.
+    """One run for the bits of `channel`, on some `entries` and their columns.
 
     `start` has a value for each of those columns. `is_correlated` asks for the sampler even if no
     two of them are nearly parallel.
@@ -48,7 +48,7 @@ class WorkingPosterior:
     def __init__(
         self,
         design: Design,
-        y: Floats,
+        channel: Channel,
         entries: Indices,
         columns: Floats,
         start: Floats,
@@ -59,17 +59,18 @@ class WorkingPosterior:
         self.entries, self._is_correlated = entries, is_correlated
         self._width = width = design.sensing.entry_width
         self._n, fixed = design.sensing.shape[1] // width, len(design.covariates)
-        self._sizes = self._root_mean_squares(columns)
+        self._sizes, y = self._root_mean_squares(columns), channel.y
         joined = aligned_rows(fixed + len(columns), len(y))
         joined[:fixed] = design.covariates
         np.divide(columns, self._sizes[:, None], out=joined[fixed:])
         start = np.append(dots(y[None], design.covariates)[0] / len(y), start * self._sizes)
-        self._posterior = ExactPosterior(Channel.guess(y, design.gains), joined, fixed, start)
+        self._posterior = ExactPosterior(channel.with_gains(design.gains), joined, fixed, start)
         self._prior = Prior(len(design.live), width)
         self._outside = Outside(entries[:0], np.empty((0, width)))
         self._checkpoint: ExactPosterior | None = None
-        # A leave-one-out log-likelihood well below that of fair coins.
-        self._collapsed = -1.1 * np.log(2) * len(y) - 3 * _WORSE
+        # A leave-one-out log-likelihood well below that of chance, and of fair coins.
+        chance = min(channel.chance_level(), -np.log(2) * float(channel.weights.sum()))
+        self._collapsed = 1.1 * chance - 3 * _WORSE
         self._looks = self._posterior.looks(width)
         self._mixture = self._gaussian()
 

@@ -15,7 +15,7 @@ _MOST_NODES = 24  # LAPACK would wake its threads for more.
 _UNEVEN = 4.5  # A kurtosis.
 
 
-class Spectrum:
+class Eigenvalues:
     """The mean of f over the eigenvalues is about ``weights @ f(nodes)``.
 
     `image` is Psi times the random vector, which shows the sizes of the rows.

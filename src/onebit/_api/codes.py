@@ -1,0 +1,78 @@
+"""Checks of what was observed: bits, or the codes of a quantiser, and their weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.likelihood.intervals import IntervalChannel
+from onebit._algorithms.likelihood.signs import SignChannel
+from onebit._api.vectors import as_bits, finite_array, numeric_array
+from onebit._arrays import Array, Floats
+
+_LARGEST_WEIGHT = 1e12  # Beyond it, the priors would vanish in the rounding error of the sums.
+
+
+def counting_array(name: str, value: object) -> Array:
+    """Return `finite_array`, but with booleans as 0 and 1."""
+    array = numeric_array(name, value)
+    return finite_array(name, array.astype(float) if array.dtype == bool else array)
+
+
+def checked_weights(weights: object, as_rows: Callable[[str, Array], Array]) -> Floats:
+    """Return one row of weights for all problems, or one for each."""
+    rows = as_rows("weights", counting_array("weights", weights))
+    if rows.dtype.kind == "c":
+        raise TypeError("weights must be real; both parts of a complex bit share one weight")
+    if rows.min() < 0:
+        where = np.argwhere(rows < 0)[0, 1]
+        raise ValueError(
+            f"weights must not be negative, but row {where} has {rows[:, where].min():g}"
+        )
+    if not rows.any(axis=1).all():
+        raise ValueError("weights are all zero, which leaves no bits; some must be positive")
+    if rows.max() > _LARGEST_WEIGHT:
+        raise ValueError(
+            f"weights reach {rows.max():.3g}; they count repeats of a row, so rescale them"
+        )
+    return rows
+
+
+def checked_edges(edges: object) -> Floats:
+    """Return the edges of a quantiser."""
+    if np.asarray(edges).dtype == bool:
+        raise TypeError("edges must be the quantiser's levels, not True or False")
+    values = np.atleast_1d(finite_array("edges", edges))
+    if values.dtype.kind == "c":
+        raise TypeError("edges must be real; both parts of a complex value share them")
+    values = values.ravel() if values.size == max(values.shape) else values
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"edges must be a nonempty sequence, not of shape {values.shape}")
+    if (falls := np.flatnonzero(np.diff(values) <= 0)).size:
+        earlier, later = values[falls[0] : falls[0] + 2]
+        raise ValueError(
+            f"edges must be sorted in rising order, with no repeats, but {later:g} follows "
+            f"{earlier:g}"
+        )
+    return values
+
+
+def checked_codes(values: Floats, edges: Floats | None, is_complex: bool) -> Floats:
+    """Return signs as -1 and +1, or else the codes 0, 1, ... of several `edges`."""
+    if edges is None:
+        return as_bits(values, is_complex)
+    is_wrong = (values != np.round(values)) | (values < 0) | (values > len(edges))
+    if is_wrong.any():
+        raise ValueError(
+            f"y has the code {values[is_wrong][0]:g}, but with {len(edges)} edges the codes are "
+            f"the integers from 0 to {len(edges)}, as np.digitize(values, edges) gives them"
+        )
+    return 2 * values - 1 if len(edges) == 1 else values
+
+
+def channel_of(codes: Floats, edges: Floats | None, weights: Floats | None = None) -> Channel:
+    """Return the channel to start from, for `checked_codes`. A lone edge is left to the caller."""
+    weights = np.ones(len(codes)) if weights is None else weights
+    if edges is None or len(edges) == 1:
+        return SignChannel.guess(codes, weights)
+    return IntervalChannel.guess(codes.astype(np.intp), edges, weights)

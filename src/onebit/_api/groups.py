@@ -1,0 +1,138 @@
+"""Problems that share a matrix, as each kind of solver needs them.
+
+A weight of zero drops its row, and whole weights repeat theirs, so that every solver gives exactly
+what it would for those rows. Other weights, and very large ones, are left for the solvers: least
+squares scales the rows by their roots, and the channel multiplies the log-likelihoods.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from onebit._algorithms.covariates import Covariates
+from onebit._algorithms.lasso.selection import Size
+from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.likelihood.intervals import stand_ins
+from onebit._api.codes import channel_of
+from onebit._arrays import Array, Floats, Indices
+from onebit._kernels.products import combine, dots
+from onebit._sensing.base import Sensing
+from onebit._sensing.centred import Centred, orthonormal
+from onebit._sensing.real_form import from_pairs
+from onebit._sensing.rows import Reweighted
+
+_MOST_REPEATS, _FEW_ROWS = 8, 4096  # Rows may multiply by the one, or up to the other.
+
+
+def _copies(weights: Floats) -> Indices:
+    """Return how many times to take each row."""
+    is_affordable = weights.sum() <= max(_MOST_REPEATS * len(weights), _FEW_ROWS)
+    are_whole = is_affordable and (weights == np.round(weights)).all()
+    return (weights if are_whole else weights > 0).astype(np.intp)
+
+
+class Group:
+    """Some `problems`, with a row of `y` each, that have the same weights and thresholds.
+
+    Attributes
+    ----------
+    matrix, y, weights
+        What is left after dropping and repeating rows. The weights are None if all are one.
+    sensing, targets
+        The problems of least squares: weighted, and with the covariates regressed out.
+    """
+
+    def __init__(
+        self,
+        problems: range,
+        matrix: Sensing,
+        y: Floats,
+        *,
+        parts: int,
+        intercept: bool,
+        thresholds: Floats | None,
+        weights: Floats | None,
+        edges: Floats | None,
+    ) -> None:
+        self.problems, self._given_rows, self.edges = problems, matrix.shape[0], edges
+        self._rows: Indices | None = None
+        self.weights: Floats | None = None
+        if weights is not None:
+            copies = _copies(weights)
+            kept = np.repeat(np.arange(len(weights)), copies)
+            if (weights != copies).any():
+                self.weights = np.repeat(weights[kept], parts)
+            if (copies != 1).any():
+                self._rows = rows = (parts * kept[:, None] + np.arange(parts)).ravel()
+                matrix, y = Reweighted(matrix, np.ones(len(rows)), rows), y.take(rows, axis=1)
+                thresholds = None if thresholds is None else thresholds[rows]
+        self.matrix, self.y = matrix, y
+        self.covariates = Covariates(y.shape[1], parts, intercept, thresholds, edges is not None)
+
+    @property
+    def size(self) -> Size:
+        """The size of each problem."""
+        (rows, n), width = self.matrix.shape, self.matrix.entry_width
+        return Size(rows, rows if self.weights is None else self.weights.sum(), n // width, width)
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        weighted = self.matrix if self.weights is None else Reweighted(self.matrix, self._roots)
+        return Centred(weighted, self._basis) if len(self._basis) else weighted
+
+    @cached_property
+    def targets(self) -> Floats:
+        sensing = self.sensing
+        return sensing.centre(self._values) if isinstance(sensing, Centred) else self._values
+
+    def channel(self, problem: int) -> Channel:
+        """Return the channel that the likelihood of a problem starts from."""
+        return channel_of(self.y[problem - self.problems.start], self.edges, self.weights)
+
+    def measure(self, x: Floats) -> Floats:
+        """Return ``matrix @ x``, reading only the support where that is cheaper."""
+        support = np.flatnonzero(x)
+        if len(support) > 4 * self.matrix.columns_per_sweep:
+            return np.asarray(self.matrix.apply(x[None])[0])
+        return np.asarray(combine(x[None, support], self.matrix.columns(support))[0])
+
+    def intercepts(self, problem: int, coefs: Any) -> Array | None:
+        """Return the intercept of least squares beside each row of the sparse `coefs`."""
+        if not isinstance(self.sensing, Centred) or self.sensing.loadings is None:
+            return None
+        values = self._values[None, problem - self.problems.start]
+        loadings = self.sensing.loadings
+        if self.matrix.entry_width == 2:
+            loadings = from_pairs(loadings).conj()
+        coordinates = dots(values, self._basis) - (coefs @ loadings.T).real
+        weights = self.covariates.weights_of(coordinates, self._basis * self._roots)
+        return self.covariates.intercepts(weights)
+
+    def for_given_rows(self, values: Floats, missing: float) -> Floats:
+        """Turn values for the rows of `matrix` into values for the caller's rows."""
+        if self._rows is None:
+            return values
+        given = np.full(self._given_rows, missing)
+        given[self._rows] = values
+        return given
+
+    @cached_property
+    def _roots(self) -> Floats:
+        """The gains of the rows, of unit mean square so that lambda keeps its meaning."""
+        if self.weights is None:
+            return np.ones(self.y.shape[1])
+        return np.asarray(np.sqrt(self.weights / self.weights.mean()))
+
+    @cached_property
+    def _basis(self) -> Floats:
+        basis = self.covariates.basis
+        return basis if self.weights is None else orthonormal(basis * self._roots)
+
+    @cached_property
+    def _values(self) -> Floats:
+        values = self.y
+        if self.edges is not None:
+            codes = values.astype(np.intp)
+            values = np.array([stand_ins(row, self.edges, self._roots**2) for row in codes])
+        return values if self.weights is None else values * self._roots

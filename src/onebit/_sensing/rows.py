@@ -1,0 +1,49 @@
+"""A matrix whose rows are dropped, repeated or rescaled."""
+
+import numpy as np
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._sensing.base import Sensing
+
+
+class Reweighted(Sensing):
+    """The matrix ``gains[:, None] * base[rows]``. Without `rows` it has them all."""
+
+    def __init__(self, base: Sensing, gains: Floats, rows: Indices | None = None) -> None:
+        self._base, self._gains, self._rows = base, gains, rows
+        self.shape, self.dtype = (len(gains), base.shape[1]), np.dtype(float)
+        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self.product_work, self.entry_width = base.product_work, base.entry_width
+        self._is_swept = False
+
+    def restricted(self, indices: Indices) -> "Reweighted | None":
+        if (base := self._base.restricted(indices)) is None:
+            return None
+        part = Reweighted(base, self._gains, self._rows)
+        part._is_swept = True
+        return part
+
+    def correlate(self, vectors: Array) -> Array:
+        correlations = self._base.correlate(self._scattered(vectors * self._gains))
+        if not self._is_swept:
+            squares, self._is_swept = self.weighted_squares(np.ones(self.shape[0])), True
+            self.norms = None if squares is None else np.sqrt(squares)
+        return correlations
+
+    def apply(self, signals: Array) -> Array:
+        return np.asarray(self._gathered(self._base.apply(signals)) * self._gains)
+
+    def weighted_squares(self, weights: Floats) -> Floats | None:
+        return self._base.weighted_squares(self._scattered(weights[None] * self._gains**2)[0])
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        np.multiply(self._gathered(self._base.columns(indices)), self._gains, out=out)
+
+    def _gathered(self, vectors: Array) -> Array:
+        return vectors if self._rows is None else vectors[:, self._rows]
+
+    def _scattered(self, vectors: Floats) -> Floats:
+        """Add up the values that belong to each row of the base."""
+        if self._rows is None:
+            return vectors
+        return np.array([np.bincount(self._rows, row, self._base.shape[0]) for row in vectors])
