@@ -10,21 +10,28 @@ project(
 py = import('python').find_installation(pure: false)
 kernels = 'src/onebit/_kernels'
 
-# One source, compiled for each instruction set; parallel.c chooses among them at run time.
+# The same sources, compiled for each instruction set; parallel.c chooses among them at run time.
 variants = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
-  variants += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mfma']}
+  variants += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl', '-mfma'],
+  }
 endif
 tiles = []
 foreach name, flags : variants
-  tiles += static_library(
-    'tiles_' + name,
-    kernels / 'tiles.c',
-    c_args: flags + ['-DVARIANT=' + name, '-ffp-contract=fast'],
-    override_options: ['optimization=2'],  # The loops are unrolled and vectorised by hand.
-    gnu_symbol_visibility: 'hidden',
-    pic: true,
-  )
+  foreach source : ['tiles', 'integers']
+    # All the other loops are unrolled and vectorised by hand.
+    level = source == 'integers' and name == 'baseline' ? '3' : '2'
+    tiles += static_library(
+      source + '_' + name,
+      kernels / source + '.c',
+      c_args: flags + ['-DVARIANT=' + name, '-ffp-contract=fast'],
+      override_options: ['optimization=' + level],
+      gnu_symbol_visibility: 'hidden',
+      pic: true,
+    )
+  endforeach
 endforeach
 
 checked = get_option('bounds_checks') ? 'True' : 'False'
@@ -66,9 +73,11 @@ install_subdir(
     '_kernels/certificate.pyx',
     '_kernels/cholesky.pxd',
     '_kernels/cholesky.pyx',
+    '_kernels/integers.c',
     '_kernels/lapack.pxd',
     '_kernels/native.pxd',
     '_kernels/native.pyx',
+    '_kernels/packs.h',
     '_kernels/parallel.c',
     '_kernels/parallel.h',
     '_kernels/pivoting.pyx',
@@ -76,5 +85,6 @@ install_subdir(
     '_kernels/system.pyx',
     '_kernels/tiles.c',
     '_kernels/tiles.h',
+    '_kernels/tiling.h',
   ],
 )

@@ -9,6 +9,7 @@ import scipy.io
 from hypothesis import HealthCheck, settings
 
 import onebit
+from onebit._kernels import native
 
 settings.register_profile(
     "seeded",
@@ -47,6 +48,13 @@ def problem():
     for array in (drawn.Psi, drawn.y, drawn.x):
         array.flags.writeable = False
     return drawn
+
+
+@pytest.fixture(params=native.VARIANTS)
+def variant(request):
+    native.use_variant(request.param)
+    yield
+    native.use_variant(native.VARIANTS[-1])
 
 
 @pytest.fixture

@@ -2,19 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from onebit._kernels import native, products
+from onebit._kernels import products
 from onebit._kernels.certificate import Certificate
 from onebit._kernels.cholesky import Factor
 from onebit._kernels.threads import limited_to
 
 SHAPES = [(1, 1), (1, 37), (37, 1), (7, 9), (33, 65), (101, 1031), (1031, 101), (9, 8300)]
-
-
-@pytest.fixture(params=native.VARIANTS)
-def variant(request):
-    native.use_variant(request.param)
-    yield
-    native.use_variant(native.VARIANTS[-1])
 
 
 @pytest.mark.usefixtures("variant")

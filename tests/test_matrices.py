@@ -59,13 +59,14 @@ def narrow(Psi):
 
 
 def foreign(Psi):
-    return Psi.astype(">c16" if np.iscomplexobj(Psi) else np.int8)
+    return Psi.astype(">c16" if np.iscomplexobj(Psi) else np.int32)
 
 
 KINDS = {
     "fortran": lambda Psi, _: np.asfortranarray(Psi),
     "single": lambda Psi, _: narrow(Psi),
     "single fortran": lambda Psi, _: np.asfortranarray(narrow(Psi)),
+    "integers": lambda Psi, _: Psi if np.iscomplexobj(Psi) else Psi.astype(np.int8),
     "foreign type": lambda Psi, _: foreign(Psi),
     "strided": lambda Psi, _: np.repeat(Psi, 2, axis=1)[:, ::2],
     "reversed rows": lambda Psi, _: Psi[::-1].copy()[::-1],
@@ -170,10 +171,11 @@ def test_sparse_matrix_is_not_densified(decoder):
     assert peak < 0.05 * 8 * m * n
 
 
-def test_memory_map_is_streamed(tmp_path):
+@pytest.mark.parametrize("dtype", ["i1", ">i2"])
+def test_memory_map_is_not_loaded(tmp_path, dtype):
     rng = np.random.default_rng(2)
     Psi, x = rng.integers(-3, 4, (2000, 20_000), np.int8), sparse_signal(rng, 20_000, 5)
-    y, stored = signs(Psi[:, x != 0] @ x[x != 0]), mapped(Psi, tmp_path)
+    y, stored = signs(Psi[:, x != 0] @ x[x != 0]), mapped(Psi.astype(dtype), tmp_path)
     result, peak = peak_memory(lambda: onebit.pdasc(stored, y))
     assert_array_equal(result.support, np.flatnonzero(x))
     assert peak < Psi.nbytes / 2

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from onebit._api.vectors import numeric_array
+from onebit._kernels.threads import limited_to
 from onebit._optional import is_instance
 from onebit._sensing.base import Sensing, Stored
 from onebit._sensing.chunked import Chunked, wrong_chunks
@@ -145,9 +146,9 @@ def prepare(Psi: Matrix) -> Prepared:
     Prepared(dense, shape=(200, 400))
     """
     sensing = as_sensing(Psi)
-    if isinstance(sensing, Stored) and sensing.norms is None:
-        probe = np.ones((1, sensing.shape[0]), np.promote_types(sensing.dtype, float))
-        sensing.correlate(probe)
+    if isinstance(sensing, Stored):
+        with limited_to(None):
+            sensing.prepare()
     return Prepared(sensing)
 
 

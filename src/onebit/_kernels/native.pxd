@@ -1,7 +1,10 @@
 cdef extern from "parallel.h" nogil:
+    enum:
+        OF_DOUBLE, OF_SINGLE, OF_INT16, OF_INT8, OF_UINT8, OF_BOOL
+
     ctypedef struct Rows:
         const void *data
-        int is_single
+        int type
         Py_ssize_t count
         Py_ssize_t length
         Py_ssize_t stride

@@ -5,7 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-from numpy import zeros
+from numpy import intc, zeros
 
 
 cdef extern from "parallel.h" nogil:
@@ -19,16 +19,32 @@ cdef extern from "parallel.h" nogil:
         char *out
         Py_ssize_t out_stride
 
+    ctypedef struct Rounding:
+        void *data
+        int type
+        Py_ssize_t stride
+        const double *gains
+        double *errors
+
+    ctypedef struct Method:
+        int variant
+        int in_integers
+        int combining
+        const Rounding *rounding
+
+    Py_ssize_t item_size(int type)
     int best_variant()
-    void run_dots(const Product *product, int variant, int threads)
-    void run_combine(const Product *product, int variant, int threads)
+    void run_product(const Product *product, Method method, int threads)
+    void touch_pages(char *memory, Py_ssize_t size, int threads)
     void run_gather(const Gather *gather, int threads)
 
 
 cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
+cdef Py_ssize_t BYTES_PER_SLICE = 1 << 28
 cdef Py_ssize_t PANEL = 24
 cdef int variant = best_variant()
 VARIANTS = ("baseline", "avx2", "avx512")[: variant + 1]
+INTEGER_TYPES = {"h": OF_INT16, "b": OF_INT8, "B": OF_UINT8, "?": OF_BOOL}
 
 
 def use_variant(name):
@@ -37,12 +53,17 @@ def use_variant(name):
     variant = VARIANTS.index(name)
 
 
+def is_wide():
+    """Tell whether the variant in use has registers of at least 256 bits."""
+    return variant > 0
+
+
 cdef void add_dots(const Product *product, int threads) noexcept nogil:
-    run_dots(product, variant, threads)
+    run_product(product, Method(variant, False, False, NULL), threads)
 
 
 cdef void add_combinations(const Product *product, int threads) noexcept nogil:
-    run_combine(product, variant, threads)
+    run_product(product, Method(variant, False, True, NULL), threads)
 
 
 cdef int poll_interrupt(double *last_poll) except -1 nogil:
@@ -60,22 +81,22 @@ cdef int poll_interrupt(double *last_poll) except -1 nogil:
 
 
 cdef Rows rows_of(array) except *:
-    """Describe a 2-D array of floats or doubles, for as long as the caller keeps it alive.
+    """Describe a 2-D array of a type in `tiles.h`, for as long as the caller keeps it alive.
 
     A typed memoryview would take longer to make than a small product takes to compute.
     """
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
     cdef Py_ssize_t size = view.itemsize
+    cdef int kind = OF_DOUBLE if size == sizeof(double) else OF_SINGLE
     try:
-        if view.ndim != 2 or size not in (sizeof(float), sizeof(double)):
-            raise ValueError("a product needs 2-D arrays of single or double precision")
+        if size < 4 and array.dtype.char in INTEGER_TYPES:
+            kind = INTEGER_TYPES[array.dtype.char]
+        if view.ndim != 2 or size != item_size(kind):
+            raise ValueError("a product needs 2-D arrays of floats or small integers")
         if view.len and view.shape[1] > 1 and view.strides[1] != size:
             raise ValueError("a product needs contiguous rows")
-        return Rows(
-            view.buf, size == sizeof(float), view.shape[0], view.shape[1], view.strides[0] // size,
-            NULL,
-        )
+        return Rows(view.buf, kind, view.shape[0], view.shape[1], view.strides[0] // size, NULL)
     finally:
         PyBuffer_Release(&view)
 
@@ -90,23 +111,27 @@ def address(array):
 
 
 def product(
-    bint combining, vectors, matrix, const Py_ssize_t[::1] chosen, double[::1] squares, int threads
+    bint combining, vectors, matrix, const Py_ssize_t[::1] chosen, double[::1] squares, int threads,
+    rounding=None,
 ):
     """Return ``vectors @ matrix[chosen]`` if `combining`, and else ``vectors @ matrix[chosen].T``.
 
-    `chosen` must be in range. It and `squares` may be None. `tiles.h` says what `squares` gets.
+    `chosen` must be in range. It and `squares` may be None. Vectors of int16 give int32.
+    `rounding` is the copy to fill, its gains and its errors. `tiles.h` has the details.
     """
     cdef Rows rows = rows_of(matrix), weights = rows_of(vectors)
     if chosen is not None:
         rows.count = chosen.shape[0]
     cdef Py_ssize_t width = rows.length if combining else rows.count
+    cdef Method method = Method(variant, weights.type == OF_INT16, combining, NULL)
     if (
-        weights.is_single
+        (rows.type < OF_INT16 if method.in_integers else weights.type != OF_DOUBLE)
         or weights.length != (rows.count if combining else rows.length)
         or (squares is not None and squares.shape[0] != width)
+        or (squares is None and rounding is not None)
     ):
         raise ValueError("the operands of a product do not match")
-    out = zeros((weights.count, width))
+    out = zeros((weights.count, width), intc if method.in_integers else float)
     if not (weights.count and rows.count and rows.length):
         return out
     if chosen is not None:
@@ -117,37 +142,74 @@ def product(
     )
     if squares is not None:
         whole.squares = &squares[0]
+    cdef Rounding copying
+    if rounding is not None:
+        copying = begin_rounding(rows, width, rounding[0], rounding[1], rounding[2], threads)
+        method.rounding = &copying
     with nogil:
-        add_in_slices(combining, whole, threads)
+        add_in_slices(whole, method, threads)
     return out
 
 
-cdef int add_in_slices(bint combining, Product part, int threads) except -1 nogil:
+cdef Rounding begin_rounding(
+    Rows rows, Py_ssize_t width, integers, const double[::1] gains, double[::1] errors, int threads
+) except *:
+    cdef Rows copy = rows_of(integers)
+    if (
+        (rows.type, copy.type)
+        not in [(OF_DOUBLE, OF_INT8), (OF_DOUBLE, OF_INT16), (OF_SINGLE, OF_INT16)]
+        or copy.count != rows.count
+        or copy.length != rows.length
+        or gains.shape[0] != width
+        or errors.shape[0] != width
+    ):
+        raise ValueError("the copy does not match the matrix")
+    cdef Py_ssize_t size = ((copy.count - 1) * copy.stride + copy.length) * item_size(copy.type)
+    cdef Py_ssize_t start = 0
+    cdef double last_poll = 0
+    with nogil:
+        while start < size:
+            touch_pages(<char *>copy.data + start, min(size - start, BYTES_PER_SLICE), threads)
+            poll_interrupt(&last_poll)
+            start += BYTES_PER_SLICE
+    return Rounding(<void *>copy.data, copy.type, copy.stride, &gains[0], &errors[0])
+
+
+cdef inline void *moved(const void *data, Py_ssize_t count, int kind) noexcept nogil:
+    return <char *>data + count * item_size(kind) if data else NULL
+
+
+cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil:
     """Add a product a slice of rows at a time, so that Ctrl-C gets through."""
     cdef Py_ssize_t left = part.matrix.count
     cdef Py_ssize_t step = WORK_PER_SLICE // ((part.count + 4) * part.matrix.length) + 1
-    cdef Py_ssize_t item_size = sizeof(float) if part.matrix.is_single else sizeof(double)
-    cdef Py_ssize_t row_bytes = part.matrix.stride * item_size
+    cdef Rounding rounding = Rounding(NULL, OF_INT8, 0, NULL, NULL)
     cdef double last_poll = 0
+    if method.rounding:
+        rounding, method.rounding = method.rounding[0], &rounding
     while True:
         poll_interrupt(&last_poll)
         part.matrix.count = min(step, left)
-        if combining:
-            add_combinations(&part, threads)
-        else:
-            add_dots(&part, threads)
+        run_product(&part, method, threads)
         left -= step
         if left <= 0:
             return 0
         if part.matrix.chosen:
             part.matrix.chosen += step
         else:
-            part.matrix.data = <const char *>part.matrix.data + step * row_bytes
-        if combining:
-            part.vectors += step
-        else:
-            part.out += step
-            part.squares = part.squares + step if part.squares else NULL
+            part.matrix.data = moved(part.matrix.data, step * part.matrix.stride, part.matrix.type)
+        rounding.data = moved(rounding.data, step * rounding.stride, rounding.type)
+        if method.combining:
+            part.vectors = <double *>moved(
+                part.vectors, step, OF_INT16 if method.in_integers else OF_DOUBLE
+            )
+        else:  # An int32 is as long as a single.
+            part.out = <double *>moved(
+                part.out, step, OF_SINGLE if method.in_integers else OF_DOUBLE
+            )
+            part.squares = <double *>moved(part.squares, step, OF_DOUBLE)
+            rounding.gains = <double *>moved(rounding.gains, step, OF_DOUBLE)
+            rounding.errors = <double *>moved(rounding.errors, step, OF_DOUBLE)
 
 
 def fill_gram(
@@ -164,7 +226,12 @@ def fill_gram(
     cdef bint copies = scratch is not None, is_weighted = weights is not None
     cdef double *target
     cdef double last_poll = 0
-    if min(gram.shape[0], gram.shape[1]) < count or panel.length != rows.length or panel.is_single:
+    if (
+        min(gram.shape[0], gram.shape[1]) < count
+        or panel.length != rows.length
+        or panel.type != OF_DOUBLE
+        or rows.type not in (OF_DOUBLE, OF_SINGLE)
+    ):
         raise ValueError("the operands of a Gram matrix do not match")
     cdef Product part = Product(rows, NULL, 0, panel.stride, NULL, gram.shape[1], NULL)
     with nogil:
@@ -179,7 +246,7 @@ def fill_gram(
                     copy_row(&rows, i, target)
                     for j in range(rows.length * is_weighted):
                         target[j] *= weights[j]
-            add_in_slices(False, part, threads)
+            add_in_slices(part, Method(variant, False, False, NULL), threads)
             for i in range(first, first + part.count):
                 for j in range(i + 1):
                     gram[j, i] = gram[i, j] = scale * gram[i, j]
@@ -189,7 +256,7 @@ def fill_gram(
 
 cdef void copy_row(const Rows *rows, Py_ssize_t i, double *target) noexcept nogil:
     cdef Py_ssize_t j
-    if rows.is_single:
+    if rows.type == OF_SINGLE:
         for j in range(rows.length):
             target[j] = (<const float *>rows.data)[i * rows.stride + j]
     else:
@@ -208,17 +275,17 @@ def copy_rows(
 
 def gather(
     const unsigned char[:, :] source,
-    Py_ssize_t item_size,
+    Py_ssize_t size,
     const Py_ssize_t[::1] columns,
     unsigned char[:, :] out,
     int threads,
 ):
-    """Copy `columns` of `source` into the rows of `out`. Both are viewed as bytes."""
+    """Copy `columns` of `source` into the rows of `out`. Both are bytes, `size` to an item."""
     cdef Gather job = Gather(
         <const char *>&source[0, 0],
         source.shape[0],
         source.strides[0],
-        item_size,
+        size,
         &columns[0],
         columns.shape[0],
         <char *>&out[0, 0],

@@ -10,61 +10,43 @@ enum {
     MOST_THREADS = 64,
     WORK_PER_THREAD = 2000000, /* Multiply-adds that repay the start of a thread. */
     READ_COST = 6,             /* Multiply-adds that take as long as reading one entry... */
-    MISS_COST = 60             /* ...and as one cache miss. */
+    MISS_COST = 60,            /* ...and as one cache miss. */
+    PAGE = 4096,
+    HUGE_PAGE = 2 << 20
 };
 
+/* By variant, then by whether they work in integers, then by whether they combine. */
+#define KERNELS(name) {{dots_##name, combine_##name}, {integer_dots_##name, integer_combine_##name}}
 #if defined(__x86_64__)
-static Tiles *const DOTS[] = {dots_baseline, dots_avx2, dots_avx512};
-static Tiles *const COMBINE[] = {combine_baseline, combine_avx2, combine_avx512};
+static Tiles *const TILES[][2][2] = {KERNELS(baseline), KERNELS(avx2), KERNELS(avx512)};
 
 int best_variant(void)
 {
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return BASELINE;
-    return __builtin_cpu_supports("avx512f") ? AVX512 : AVX2;
+    const int has_all = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
+                        && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl");
+    return has_all ? AVX512 : AVX2;
 }
 #else
-static Tiles *const DOTS[] = {dots_baseline};
-static Tiles *const COMBINE[] = {combine_baseline};
+static Tiles *const TILES[][2][2] = {KERNELS(baseline)};
 
 int best_variant(void) { return BASELINE; }
 #endif
 
 /* A range that threads claim piece by piece, so a slow one does not hold up the rest. */
 typedef struct {
-    Tiles *tiles;
-    const Product *product; /* Either this and `tiles`, or `gather`. */
-    const Gather *gather;
+    void (*do_piece)(const void *task, ptrdiff_t start, ptrdiff_t stop);
+    const void *task;
     ptrdiff_t size, piece;
     atomic_ptrdiff_t next;
 } Job;
-
-static inline void gather_items(const Gather *g, ptrdiff_t start, ptrdiff_t stop, size_t size)
-{
-    /* Enough rows at a time to fill whole cache lines of the output. */
-    const ptrdiff_t depth = 16, ahead = 2;
-    for (ptrdiff_t first = start; first < stop; first += depth) {
-        const ptrdiff_t last = first + depth < stop ? first + depth : stop;
-        for (ptrdiff_t j = 0; j < g->column_count; j++) {
-            const char *column = g->source + g->columns[j] * size;
-            const char *later = g->source + g->columns[j + ahead < g->column_count ? j + ahead : j] * size;
-            char *out = g->out + j * g->out_stride;
-            for (ptrdiff_t i = first; i < last; i++) {
-                __builtin_prefetch(later + i * g->stride, 0, 1);
-                memcpy(out + i * size, column + i * g->stride, size);
-            }
-        }
-    }
-}
 
 static void *work(void *shared)
 {
     Job *job = shared;
     for (ptrdiff_t start; (start = atomic_fetch_add(&job->next, job->piece)) < job->size;) {
-        ptrdiff_t stop = start + job->piece < job->size ? start + job->piece : job->size;
-        if (job->product) job->tiles(job->product, start, stop);
-        else if (job->gather->item_size == 4) gather_items(job->gather, start, stop, 4);
-        else if (job->gather->item_size == 8) gather_items(job->gather, start, stop, 8);
-        else gather_items(job->gather, start, stop, 16);
+        const ptrdiff_t stop = start + job->piece < job->size ? start + job->piece : job->size;
+        job->do_piece(job->task, start, stop);
     }
     return NULL;
 }
@@ -87,25 +69,72 @@ static void run(Job *job, double cost, int threads, ptrdiff_t grain, ptrdiff_t l
     while (started) pthread_join(helpers[--started], NULL);
 }
 
-static double cost_of(const Product *p)
+typedef struct {
+    Tiles *tiles;
+    const Product *product;
+    const Rounding *rounding;
+} Multiplication;
+
+static void multiply_piece(const void *task, ptrdiff_t start, ptrdiff_t stop)
 {
-    return (double)p->matrix.count * p->matrix.length * (p->count + READ_COST);
+    const Multiplication *m = task;
+    m->tiles(m->product, m->rounding, start, stop);
 }
 
-void run_dots(const Product *product, int variant, int threads)
+void run_product(const Product *p, Method method, int threads)
 {
-    Job job = {.tiles = DOTS[variant], .product = product, .size = product->matrix.count};
-    run(&job, cost_of(product), threads, 4, 47);
+    Tiles *const tiles = TILES[method.variant][method.in_integers][method.combining];
+    const Multiplication task = {tiles, p, method.rounding};
+    const double cost = (double)p->matrix.count * p->matrix.length * (p->count + READ_COST);
+    Job job = {multiply_piece, &task, .size = method.combining ? p->matrix.length : p->matrix.count};
+    if (method.combining) run(&job, cost, threads, 64, 4000);
+    else run(&job, cost, threads, 4, 47);
 }
 
-void run_combine(const Product *product, int variant, int threads)
+static inline void gather_items(const Gather *g, ptrdiff_t start, ptrdiff_t stop, size_t size)
 {
-    Job job = {.tiles = COMBINE[variant], .product = product, .size = product->matrix.length};
-    run(&job, cost_of(product), threads, 32, 4000);
+    /* Enough rows at a time to fill whole cache lines of the output. */
+    const ptrdiff_t depth = 16, ahead = 4, stride = g->stride, count = g->column_count;
+    for (ptrdiff_t first = start; first < stop; first += depth) {
+        const ptrdiff_t last = first + depth < stop ? first + depth : stop;
+        for (ptrdiff_t j = 0; j < count; j++) {
+            const char *column = g->source + g->columns[j] * size;
+            const char *later = j + ahead < count ? g->source + g->columns[j + ahead] * size
+                                                  : column + depth * stride;
+            char *out = g->out + j * g->out_stride;
+            for (ptrdiff_t i = first; i < last; i++) {
+                __builtin_prefetch(later + i * stride, 0, 1);
+                memcpy(out + i * size, column + i * stride, size);
+            }
+        }
+    }
+}
+
+static void gather_piece(const void *task, ptrdiff_t start, ptrdiff_t stop)
+{
+    const Gather *g = task;
+    switch (g->item_size) {
+    case 1: gather_items(g, start, stop, 1); break;
+    case 2: gather_items(g, start, stop, 2); break;
+    case 4: gather_items(g, start, stop, 4); break;
+    case 8: gather_items(g, start, stop, 8); break;
+    default: gather_items(g, start, stop, 16);
+    }
 }
 
 void run_gather(const Gather *gather, int threads)
 {
-    Job job = {.gather = gather, .size = gather->row_count};
+    Job job = {gather_piece, gather, .size = gather->row_count};
     run(&job, (double)gather->row_count * gather->column_count * MISS_COST, threads, 16, 256);
+}
+
+static void touch_piece(const void *memory, ptrdiff_t start, ptrdiff_t stop)
+{
+    for (ptrdiff_t byte = start; byte < stop; byte += PAGE) ((volatile char *)memory)[byte] = 0;
+}
+
+void touch_pages(char *memory, ptrdiff_t size, int threads)
+{
+    Job job = {touch_piece, memory, .size = size};
+    run(&job, (double)size, threads, PAGE, 8 * HUGE_PAGE);
 }

@@ -9,12 +9,17 @@ enum { BASELINE, AVX2, AVX512 };
 /* The last of the variants above that this CPU can run. */
 int best_variant(void);
 
+/* Which of the kernels in tiles.h to run. `rounding` may be NULL. */
+typedef struct {
+    int variant, in_integers, combining;
+    const Rounding *rounding;
+} Method;
+
 /* None of these allocates or fails: a thread that cannot start leaves its share to the
  * others. `threads` is an upper limit, and small jobs stay on the calling thread. */
-void run_dots(const Product *product, int variant, int threads);
-void run_combine(const Product *product, int variant, int threads);
+void run_product(const Product *product, Method method, int threads);
 
-/* out[j, i] = source[i, columns[j]], for items of 4, 8 or 16 bytes. Strides count bytes. */
+/* out[j, i] = source[i, columns[j]], for items of 1, 2, 4, 8 or 16 bytes. Strides count bytes. */
 typedef struct {
     const char *source;
     ptrdiff_t row_count, stride, item_size;
@@ -25,5 +30,8 @@ typedef struct {
 } Gather;
 
 void run_gather(const Gather *gather, int threads);
+
+/* Writes to each page of fresh memory. Threads that met on a huge page would each clear one. */
+void touch_pages(char *memory, ptrdiff_t size, int threads);
 
 #endif

@@ -2,7 +2,8 @@
 
 These stand in for ``@`` wherever an operand can be large. They never wake a BLAS thread
 pool, so pools do not fight for cores and concurrent callers are safe, and their results do
-not depend on the number of threads. Matrices may be float32; sums are always in float64.
+not depend on the number of threads. Matrices may be float32 or one of `SMALL_INTEGERS`; sums are
+always in float64.
 """
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels import native
 from onebit._kernels.threads import thread_count
+
+SMALL_INTEGERS = tuple(map(np.dtype, native.INTEGER_TYPES))
 
 _GRAM_PANEL = 24
 _CACHE_LINE = 64
@@ -29,28 +32,40 @@ def _with_contiguous_rows(block: Array) -> Array:
     return block if block.strides[1] == block.itemsize else np.ascontiguousarray(block)
 
 
-def _product(
-    combining: bool, vectors: Array, matrix: Array, chosen: Indices | None, squares: Floats | None
+def product(
+    combining: bool,
+    vectors: Array,
+    matrix: Array,
+    chosen: Indices | None = None,
+    squares: Floats | None = None,
+    rounding: tuple[Array, Floats, Floats] | None = None,
 ) -> Floats:
+    """`combine` or `dots`. With `squares` it can also fill a rounded copy: see `tiles.h`."""
     vectors, matrix = (
         _with_contiguous_rows(np.asarray(vectors, float)),
         _with_contiguous_rows(matrix),
     )
-    return native.product(combining, vectors, matrix, chosen, squares, thread_count())
+    return native.product(combining, vectors, matrix, chosen, squares, thread_count(), rounding)
 
 
 def dots(
     vectors: Array, matrix: Array, chosen: Indices | None = None, squares: Floats | None = None
 ) -> Floats:
     """Return ``vectors @ matrix[chosen].T``, adding each row's squared norm to `squares`."""
-    return _product(False, vectors, matrix, chosen, squares)
+    return product(False, vectors, matrix, chosen, squares)
 
 
 def combine(
     weights: Array, matrix: Array, chosen: Indices | None = None, squares: Floats | None = None
 ) -> Floats:
     """Return ``weights @ matrix[chosen]``, adding each column's squared norm to `squares`."""
-    return _product(True, weights, matrix, chosen, squares)
+    return product(True, weights, matrix, chosen, squares)
+
+
+def integer_product(combining: bool, vectors: Array, matrix: Array) -> Array:
+    """`combine` or `dots` of int16 `vectors` with small integers, exact where it fits an int32."""
+    matrix = _with_contiguous_rows(matrix)
+    return native.product(combining, vectors, matrix, None, None, thread_count())
 
 
 def fill_gram(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,21 @@ from onebit._kernels.products import aligned_rows
 
 # Squares of column norms must neither overflow nor lose their digits.
 _SMALLEST_SQUARE, _LARGEST_SQUARE = 1e-280, 1e280
+
+
+class Estimates(NamedTuple):
+    """Correlations, which are exact if `errors` is None.
+
+    Otherwise those of column j are wrong by at most ``errors[j] |v|``. So is a combination
+    ``v = sum(c_k v_k)`` of the vectors, if |v| is taken to be at least ``sum(|c_k| |v_k|) / 2``.
+    """
+
+    values: Array
+    errors: Floats | None = None
+
+    def changed(self, values: Array, change: Callable[[Floats], Floats]) -> "Estimates":
+        """Return other `values`, whose errors are this `change` of the present ones."""
+        return Estimates(values, None if self.errors is None else change(self.errors))
 
 
 class Sensing(ABC):
@@ -53,6 +68,10 @@ class Sensing(ABC):
     @abstractmethod
     def fetch(self, indices: Indices, out: Array) -> None:
         """Set ``out = Psi[:, indices].T``."""
+
+    def estimate(self, vectors: Array) -> Estimates:
+        """Sweep within known bounds, if that is faster. A first sweep may get ready for it."""
+        return Estimates(self.correlate(vectors))
 
     @property
     def is_complex(self) -> bool:
@@ -105,21 +124,40 @@ class Stored(Sensing):
     def correlate(self, vectors: Array) -> Array:
         if self.norms is not None:
             return self.sweep(vectors, None)
+        return self._first(self.sweep, vectors)
+
+    def prepare(self) -> None:
+        """Do the work that later calls can share."""
+        if self.norms is None:
+            self.correlate(np.ones((1, self.shape[0]), np.promote_types(self.dtype, float)))
+
+    def _first(self, sweep: Callable[[Array, Floats], Array], vectors: Array) -> Array:
         squares = np.zeros(self.shape[1])
         with np.errstate(invalid="ignore", over="ignore"):  # Reported by `learn_norms`.
-            correlations = self.sweep(vectors, squares)
+            correlations = sweep(vectors, squares)
         self.learn_norms(squares, correlations)
         return correlations
 
 
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Return the smallest type that the kernels read and that holds `dtype`."""
+    """Return the smallest floating-point type that the kernels read and that holds `dtype`."""
     single, double = (np.complex64, np.complex128) if dtype.kind == "c" else (np.float32, float)
     return np.dtype(single if np.can_cast(dtype, single) else double)
 
 
+def in_parts(vectors: Array) -> Array:
+    """Return the real parts of complex vectors, and under them the imaginary ones."""
+    return np.concatenate([vectors.real, vectors.imag])
+
+
+def from_parts(parts: Array) -> Array:
+    """Return the upper half of the rows plus i times the lower half."""
+    count = len(parts) // 2
+    joined: Array = 1j * parts[count:]
+    joined += parts[:count]
+    return joined
+
+
 def by_parts(product: Callable[[Array], Array], vectors: Array) -> Array:
     """Apply a real-linear product to complex vectors, in a single call."""
-    real, imaginary = np.split(product(np.concatenate([vectors.real, vectors.imag])), 2)
-    result: Array = real + 1j * imaginary
-    return result
+    return from_parts(product(in_parts(vectors)))

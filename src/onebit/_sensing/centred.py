@@ -1,10 +1,12 @@
 """A matrix with its unpenalised covariates regressed out."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots, row_norms
-from onebit._sensing.base import Sensing
+from onebit._sensing.base import Estimates, Sensing
 
 # The relative error of a squared norm, which the subtraction below exposes.
 _CANCELLATION = 1e-13
@@ -56,9 +58,23 @@ class Centred(Sensing):
         return centred
 
     def correlate(self, vectors: Array) -> Array:
-        if self.loadings is not None:
-            return self._base.correlate(self.centre(vectors))
-        sums = self._base.correlate(np.concatenate([self.centre(vectors), self._basis]))
+        if self.loadings is None:
+            return self._first(self._base.correlate, vectors)
+        return self._base.correlate(self.centre(vectors))
+
+    def estimate(self, vectors: Array) -> Estimates:
+        if self.loadings is not None:  # A projection lengthens no vector, so the errors stand.
+            return self._base.estimate(self.centre(vectors))
+
+        def exactly(block: Array) -> Array:  # The loadings must be exact, as a first estimate is.
+            values, errors = self._base.estimate(block)
+            return values if errors is None else self._base.correlate(block)
+
+        is_first = self._base.norms is None
+        return Estimates(self._first(exactly if is_first else self._base.correlate, vectors))
+
+    def _first(self, sweep: Callable[[Array], Array], vectors: Array) -> Array:
+        sums = sweep(np.concatenate([self.centre(vectors), self._basis]))
         if self._base.norms is not None:
             squares, removed = self._base.norms**2, np.sum(sums[len(vectors) :] ** 2, axis=0)
             self.norms = np.sqrt(np.maximum(squares - removed, 0))

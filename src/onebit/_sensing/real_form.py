@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Sensing, by_parts
+from onebit._sensing.base import Estimates, Sensing, by_parts, from_parts, in_parts
 
 
 def as_pairs(values: Array) -> Floats:
@@ -31,6 +31,7 @@ class RealForm(Sensing):
         self.sweep_width = max(base.sweep_width // 2, min(base.sweep_width, 3))
         self.columns_per_sweep = 2 * base.columns_per_sweep
         self.product_work = base.product_work and 2 * base.product_work
+        self._learn_norms()
 
     def restricted(self, indices: Indices) -> "RealForm | None":
         base = self._base.restricted(indices[::2] // 2)
@@ -39,9 +40,15 @@ class RealForm(Sensing):
     def correlate(self, vectors: Array) -> Array:
         base, vectors = self._base, from_pairs(vectors)
         out = base.correlate(vectors) if base.is_complex else by_parts(base.correlate, vectors)
-        if self.norms is None and base.norms is not None:
-            self.norms = np.repeat(base.norms, 2)
+        self._learn_norms()
         return as_pairs(out)
+
+    def estimate(self, vectors: Array) -> Estimates:
+        base, vectors = self._base, from_pairs(vectors)
+        estimates = base.estimate(vectors if base.is_complex else in_parts(vectors))
+        values = estimates.values if base.is_complex else from_parts(estimates.values)
+        self._learn_norms()
+        return estimates.changed(as_pairs(values), lambda errors: np.repeat(errors, 2))
 
     def apply(self, signals: Array) -> Array:
         base, signals = self._base, from_pairs(signals)
@@ -54,8 +61,13 @@ class RealForm(Sensing):
     def fetch(self, indices: Indices, out: Array) -> None:
         entries, positions = np.unique(indices // 2, return_inverse=True)
         columns = self._base.columns(entries)
-        for row, position, is_odd in zip(out, positions, indices % 2, strict=True):
-            row[:] = as_pairs(1j * columns[position] if is_odd else columns[position])
+        pairs = out.view(np.promote_types(out.dtype, np.complex64))
+        for row, position, is_odd in zip(pairs, positions, indices % 2, strict=True):
+            np.multiply(columns[position], 1j if is_odd else 1, out=row)
+
+    def _learn_norms(self) -> None:
+        if self.norms is None and self._base.norms is not None:
+            self.norms = np.repeat(self._base.norms, 2)
 
 
 class RealSignal(Sensing):
@@ -76,6 +88,11 @@ class RealSignal(Sensing):
         correlations = self._base.correlate(from_pairs(vectors))
         self.norms = self._base.norms
         return np.ascontiguousarray(correlations.real)
+
+    def estimate(self, vectors: Array) -> Estimates:
+        values, errors = self._base.estimate(from_pairs(vectors))
+        self.norms = self._base.norms
+        return Estimates(np.ascontiguousarray(values.real), errors)
 
     def apply(self, signals: Array) -> Array:
         return as_pairs(self._base.apply(signals.astype(complex)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Sensing
+from onebit._sensing.base import Estimates, Sensing
 
 
 class Reweighted(Sensing):
@@ -25,10 +25,14 @@ class Reweighted(Sensing):
 
     def correlate(self, vectors: Array) -> Array:
         correlations = self._base.correlate(self._scattered(vectors * self._gains))
-        if not self._is_swept:
-            squares, self._is_swept = self.weighted_squares(np.ones(self.shape[0])), True
-            self.norms = None if squares is None else np.sqrt(squares)
+        self._learn_norms()
         return correlations
+
+    def estimate(self, vectors: Array) -> Estimates:
+        estimates = self._base.estimate(self._scattered(vectors * self._gains))
+        self._learn_norms()
+        stretch = np.sqrt(self._scattered(self._gains[None] ** 2).max())  # Of any vector, at most.
+        return estimates.changed(estimates.values, lambda errors: stretch * errors)
 
     def apply(self, signals: Array) -> Array:
         return np.asarray(self._gathered(self._base.apply(signals)) * self._gains)
@@ -38,6 +42,11 @@ class Reweighted(Sensing):
 
     def fetch(self, indices: Indices, out: Array) -> None:
         np.multiply(self._gathered(self._base.columns(indices)), self._gains, out=out)
+
+    def _learn_norms(self) -> None:
+        if not self._is_swept:
+            squares, self._is_swept = self.weighted_squares(np.ones(self.shape[0])), True
+            self.norms = None if squares is None else np.sqrt(squares)
 
     def _gathered(self, vectors: Array) -> Array:
         return vectors if self._rows is None else vectors[:, self._rows]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Sensing
+from onebit._sensing.base import Estimates, Sensing
 
 _FIRST_PROBES, _PROBES = 8, 32
 _EQUAL = 0.02  # A relative variance of squared norms that is not worth more probes.
@@ -78,6 +78,12 @@ class Scaled(Sensing):
             self._find_factors()
         correlations *= self.factors
         return correlations
+
+    def estimate(self, vectors: Array) -> Estimates:
+        estimates = self._base.estimate(vectors)
+        if not self.factors.size:
+            self._find_factors()
+        return estimates.changed(estimates.values * self.factors, lambda e: e * self.factors)
 
     def apply(self, signals: Array) -> Array:
         if not self.factors.size:
