@@ -80,8 +80,8 @@ class Channel(ABC):
         """Return the gradient of each row's log-probability in p, and a positive curvature."""
 
     @abstractmethod
-    def log_likelihood(self, cavity: Cavity) -> float:
-        """Return the log-probability of all the codes."""
+    def log_chances(self, cavity: Cavity) -> Floats:
+        """Return the log-probability of each code, counted once."""
 
     @abstractmethod
     def chance_level(self) -> float:
@@ -105,6 +105,10 @@ class Channel(ABC):
         """The expected fraction of flipped codes."""
         sent = (self.positive - self.gained) / (1 - self.lost - self.gained)
         return self.gained + min(max(sent, 0), 1) * (self.lost - self.gained)
+
+    def log_likelihood(self, cavity: Cavity) -> float:
+        """Return the log-probability of all the codes."""
+        return inner(self.weights, self.log_chances(cavity))
 
     def with_gains(self, gains: Floats) -> Self:
         """Return the channel for rows that have been multiplied by `gains`."""

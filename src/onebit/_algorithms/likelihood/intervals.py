@@ -118,8 +118,8 @@ class IntervalChannel(Channel):
         curvature = np.clip(shares * (slope**2 / (inside + 1e-300) - bend), 1e-12, 1 - 1e-9)
         return self.weights * shares * slope / spread, self.weights * curvature / spread**2
 
-    def log_likelihood(self, cavity: Cavity) -> float:
-        return inner(self.weights, np.log(self._terms(cavity).chance))
+    def log_chances(self, cavity: Cavity) -> Floats:
+        return np.log(self._terms(cavity).chance)
 
     def chance_level(self) -> float:
         return float(xlogy(self.counts, self.counts / self.counts.sum()).sum())

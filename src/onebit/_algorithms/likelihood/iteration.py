@@ -15,7 +15,7 @@ ESTABLISHED = 0.05  # The doubt below which an entry belongs to the support.
 # Changes per iteration, in posterior standard deviations.
 ROUGH, SETTLED, _UNSETTLED = 0.1, 0.01, 0.25
 _MOST_ITERATIONS = 60
-_FIRST_STEP, _LEAST_STEP = 0.8, 0.1
+FIRST_STEP, _LEAST_STEP = 0.8, 0.1
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Iteration:
 
         A cycle gives up by returning NaN.
         """
-        step, previous = _FIRST_STEP, np.inf
+        step, previous = FIRST_STEP, np.inf
         for number in range(_MOST_ITERATIONS):
             if self.is_stopped:
                 return

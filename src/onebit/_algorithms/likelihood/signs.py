@@ -57,8 +57,8 @@ class SignChannel(Channel):
         pull = self.weights * slope / chance
         return self.y * pull, pull * slope / (1 - chance)
 
-    def log_likelihood(self, cavity: Cavity) -> float:
-        return inner(self.weights, np.log(self._terms(cavity).chance))
+    def log_chances(self, cavity: Cavity) -> Floats:
+        return np.log(self._terms(cavity).chance)
 
     def chance_level(self) -> float:
         shares = np.array([1 - self.positive, self.positive])
