@@ -52,16 +52,22 @@ py.extension_module(
   install: true,
   subdir: 'onebit/_kernels',
 )
-foreach name : ['certificate', 'cholesky', 'pivoting', 'system', '_pdas']
-  folder = name == '_pdas' ? 'onebit' : 'onebit/_kernels'
-  py.extension_module(
-    name,
-    'src' / folder / name + '.pyx',
-    cython_args: cython_args,
-    include_directories: kernels,
-    install: true,
-    subdir: folder,
-  )
+modules = {
+  'onebit': ['_pdas'],
+  'onebit/_kernels': ['certificate', 'cholesky', 'pivoting', 'system', 'vectors'],
+  'onebit/_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
+}
+foreach folder, names : modules
+  foreach name : names
+    py.extension_module(
+      name,
+      'src' / folder / name + '.pyx',
+      cython_args: cython_args,
+      include_directories: kernels,
+      install: true,
+      subdir: folder,
+    )
+  endforeach
 endforeach
 
 install_subdir(
@@ -69,7 +75,15 @@ install_subdir(
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_files: [
+    '_algorithms/lasso/members.pxd',
+    '_algorithms/lasso/members.pyx',
+    '_algorithms/lasso/records.pyx',
+    '_algorithms/lasso/resident.pyx',
+    '_algorithms/lasso/selection.pxd',
+    '_algorithms/lasso/selection.pyx',
+    '_pdas.pxd',
     '_pdas.pyx',
+    '_kernels/buffers.pxd',
     '_kernels/certificate.pyx',
     '_kernels/cholesky.pxd',
     '_kernels/cholesky.pyx',
@@ -80,11 +94,13 @@ install_subdir(
     '_kernels/packs.h',
     '_kernels/parallel.c',
     '_kernels/parallel.h',
+    '_kernels/pivoting.pxd',
     '_kernels/pivoting.pyx',
     '_kernels/system.pxd',
     '_kernels/system.pyx',
     '_kernels/tiles.c',
     '_kernels/tiles.h',
     '_kernels/tiling.h',
+    '_kernels/vectors.pyx',
   ],
 )

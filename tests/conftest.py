@@ -9,6 +9,7 @@ import scipy.io
 from hypothesis import HealthCheck, settings
 
 import onebit
+from onebit._algorithms.lasso import small
 from onebit._kernels import native
 
 settings.register_profile(
@@ -55,6 +56,13 @@ def variant(request):
     native.use_variant(request.param)
     yield
     native.use_variant(native.VARIANTS[-1])
+
+
+@pytest.fixture(params=["compiled", "general"])
+def route(request, monkeypatch):
+    """Run a test of the lasso as small matrices are solved, and again as large ones are."""
+    if request.param == "general":
+        monkeypatch.setattr(small, "MOST_ENTRIES", 0)
 
 
 @pytest.fixture

@@ -131,6 +131,7 @@ def test_interrupt(run_python, call):
     assert float(run_python(code)) < 1
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("solver", [onebit.lasso_path, onebit.pdasc, onebit.decode])
 def test_callback(problem, solver):
     seen = []

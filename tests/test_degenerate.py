@@ -60,6 +60,7 @@ def degenerate_problems(draw):
     return np.asarray(Psi, order=draw(st.sampled_from("CF"))), y
 
 
+@pytest.mark.usefixtures("route")
 @settings(max_examples=400)
 @given(degenerate_problems(), st.sampled_from([0.5, 0.8, 0.95]))
 def test_path_is_optimal(problem, rho):
@@ -71,6 +72,7 @@ def test_path_is_optimal(problem, rho):
     assert worst_kkt(Psi, y, path) < TOLERANCE
 
 
+@pytest.mark.usefixtures("route")
 @settings(max_examples=200)
 @given(degenerate_problems(), st.floats(1e-3, 1), st.booleans())
 def test_single_lambda_is_optimal(problem, fraction, is_warm):
@@ -100,6 +102,7 @@ def test_decoders_give_a_unit_vector_or_a_warning(problem, decoder, intercept, h
     assert np.linalg.norm(result.x) == pytest.approx(1) or (is_warned and not result.x.any())
 
 
+@pytest.mark.usefixtures("route")
 def test_duplicate_of_the_best_column(problem):
     best = np.argmax(np.abs(problem.y @ problem.Psi))
     Psi = np.c_[problem.Psi, problem.Psi[:, best]]
@@ -107,6 +110,7 @@ def test_duplicate_of_the_best_column(problem):
     assert_array_equal(onebit.pdasc(Psi, problem.y).support, np.flatnonzero(problem.x))
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("nu", [0.99, 0.9999, -0.99])
 @pytest.mark.parametrize("seed", range(4))
 def test_strongly_correlated_neighbours(nu, seed):
@@ -114,12 +118,14 @@ def test_strongly_correlated_neighbours(nu, seed):
     assert worst_kkt(drawn.Psi, drawn.y, onebit.lasso_path(drawn.Psi, drawn.y)) < TOLERANCE
 
 
+@pytest.mark.usefixtures("route")
 def test_every_column_tied():
     path = onebit.lasso_path(np.eye(300), np.ones(300))
     assert path.support_sizes.tolist() == [300]
     assert_allclose(path.coefs.toarray(), 0.05)
 
 
+@pytest.mark.usefixtures("route")
 def test_several_entries_leave_at_once():
     # In each of five identical blocks, the sum of two columns enters first and then leaves.
     block = np.array([[1, 0, 0.7], [0, 1, 0.7], [0, 0, 0.5]])
@@ -129,6 +135,7 @@ def test_several_entries_leave_at_once():
     assert worst_kkt(Psi, y, path) < TOLERANCE
 
 
+@pytest.mark.usefixtures("route")
 def test_colon(colon):
     for Psi in (colon[0], colon[0][:, :200]):
         path = onebit.lasso_path(Psi, colon[1], max_support=100, max_grid=150)

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
 
+pytestmark = pytest.mark.usefixtures("route")
+
 
 def test_one_step_per_lambda_is_the_authors_path():
     stored = np.load(Path(__file__).parent / "data" / "authors-path.npz")

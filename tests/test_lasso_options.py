@@ -26,6 +26,7 @@ def one_sided_violation(Psi, y, path):
     return np.where(coefs > 0, np.abs(excess), excess).max()
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array, Products])
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("nonnegative", [False, True])
@@ -51,6 +52,7 @@ def test_paths_match_scikit_learn(kind, weighted, nonnegative, intercept, standa
             assert path.intercepts[t] == pytest.approx(peer.intercept_, abs=1e-8)
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("size", [(60, 200), (900, 6000)])
 def test_nonnegative_path_is_exact(size):
     Psi, y, _ = drawn(*size)
@@ -58,6 +60,7 @@ def test_nonnegative_path_is_exact(size):
     assert one_sided_violation(Psi, y, onebit.lasso_path(Psi, y, nonnegative=True)) < 1e-9
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("defect", DEFECTS)
 def test_nonnegative_path_on_degenerate_columns(defect):
     rng = np.random.default_rng(0)
@@ -77,6 +80,7 @@ def test_nonnegative_path_by_conjugate_gradients(kind):
     assert one_sided_violation(Psi, y, path) < 1e-9
 
 
+@pytest.mark.usefixtures("route")
 def test_rough_steps_starts_and_refits_are_nonnegative(problem):
     Psi, y, _ = drawn(60, 200)
     with pytest.warns(onebit.ConvergenceWarning):
@@ -92,6 +96,7 @@ def test_rough_steps_starts_and_refits_are_nonnegative(problem):
     assert problem.x.min() < 0 == found.x.min()
 
 
+@pytest.mark.usefixtures("route")
 def test_nonnegative_with_no_positive_correlation():
     with pytest.warns(onebit.NoSignalWarning, match="positively"):
         assert not onebit.pdas(np.eye(3), [-1, -2, -3], 0.1, nonnegative=True).coef.any()
@@ -117,6 +122,7 @@ def test_real_signal_equals_stacked_parts(kind, option):
     )
 
 
+@pytest.mark.usefixtures("route")
 def test_complex_intercepts_are_the_mean_residual():
     rng = np.random.default_rng(0)
     Psi, weights = complex_normal(rng, 90, 40) + 1j, rng.random(90)

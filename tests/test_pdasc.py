@@ -50,6 +50,7 @@ def test_ecg():
     assert np.mean(errors) <= 0.26
 
 
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("seed", range(12))
 def test_selection_rules_recomputed_from_the_whole_path(seed):
     m, n = 400, 700
@@ -70,6 +71,7 @@ def test_selection_rules_recomputed_from_the_whole_path(seed):
         assert result.lam == pytest.approx(path.lambdas[index])
 
 
+@pytest.mark.usefixtures("route")
 def test_result(problem):
     Psi, y = problem.Psi, problem.y
     result = onebit.pdasc(Psi, y)
@@ -85,6 +87,7 @@ def test_result(problem):
         result.lam = 1.0
 
 
+@pytest.mark.usefixtures("route")
 def test_standardize_is_the_lasso_on_unit_columns(problem):
     Psi = problem.Psi * 10 ** np.random.default_rng(0).uniform(-3, 3, 500)
     sizes = np.sqrt((Psi**2).mean(axis=0))
@@ -114,6 +117,7 @@ def test_encodings_of_bits(problem, encode):
     assert_array_equal(onebit.pdasc(problem.Psi, encode(problem.y)).x, expected)
 
 
+@pytest.mark.usefixtures("route")
 def test_bits_without_a_signal_warn(problem):
     with pytest.warns(onebit.NoSignalWarning) as caught:
         onebit.pdasc(problem.Psi, np.random.default_rng(1).choice([-1, 1], 300))

@@ -15,7 +15,7 @@ import onebit
 SIGNATURES = {
     "pdasc": "(Psi, y, *, select='auto', rho=0.95, max_grid=200, max_iter=None, max_support=None, "
     "refit=True, standardize=False, intercept=False, thresholds=None, weights=None, edges=None, "
-    "nonnegative=False, real=False, threads=None, callback=None)",
+    "nonnegative=False, real=False, joint=False, threads=None, callback=None)",
     "decode": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
     "real=False, threads=None, callback=None)",
     "least_squares": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "

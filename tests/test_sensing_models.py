@@ -25,6 +25,7 @@ def complex_problem():
     return Psi, signs(Psi @ x + 0.1 * complex_normal(rng, 300)), x
 
 
+@pytest.mark.usefixtures("route")
 def test_complex_path_solves_the_doubled_real_problem(complex_problem):
     Psi, y, _ = complex_problem
     path = onebit.lasso_path(Psi, y)
@@ -34,6 +35,7 @@ def test_complex_path_solves_the_doubled_real_problem(complex_problem):
     assert_array_equal(path.support_sizes, np.count_nonzero(coefs, axis=1))
 
 
+@pytest.mark.usefixtures("route")
 def test_complex_refit_is_per_entry(complex_problem):
     Psi, y, x = complex_problem
     result = onebit.pdasc(Psi, y)
@@ -119,6 +121,7 @@ def test_zero_one_masks(decoder):
     assert result.intercept == pytest.approx(-level, rel=0.1)
 
 
+@pytest.mark.usefixtures("route")
 def test_intercept_is_the_lasso_on_centred_data(problem):
     Psi = problem.Psi + 1000
     result = onebit.pdasc(Psi, problem.y, intercept=True)
@@ -165,6 +168,7 @@ def test_batch_matches_single_calls(batch, solver):
         assert_allclose(result.x, solver(Psi, y).x, atol=1e-9)
 
 
+@pytest.mark.usefixtures("route")
 def test_batch_shares_its_sweeps(batch, monkeypatch):
     sweeps, sweep = [], Dense.sweep
     monkeypatch.setattr(Dense, "sweep", lambda *arguments: sweeps.append(1) or sweep(*arguments))

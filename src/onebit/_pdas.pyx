@@ -27,14 +27,6 @@ cdef int newton_steps = 10  # PDAS that has not settled by now is probably cycli
 NEWTON_STEPS = newton_steps
 
 
-cdef struct Figures:
-    double lam
-    Py_ssize_t size  # Nonzero entries.
-    double unexplained  # The share of y' y that least squares on the support leaves.
-    double kkt  # The largest violation of the optimality conditions, over lam.
-    double rounding  # The rounding error in that.
-
-
 FIGURES = np.dtype(
     [
         ("lam", float), ("size", np.intp), ("unexplained", float), ("kkt", float),
@@ -49,9 +41,6 @@ cdef class Solver:
 
     `entry_width` adjacent columns count once towards the size of a support.
     """
-
-    cdef System system
-    cdef Py_ssize_t entry_width
 
     def __init__(self, System system not None, Py_ssize_t entry_width):
         self.system, self.entry_width = system, entry_width
@@ -82,13 +71,10 @@ cdef class Solver:
         cdef double[:, ::1] rows = solutions
         cdef Figures[::1] records = figures
         cdef Py_ssize_t t = 0
-        system.x[:] = 0
-        system.x[: start.shape[0]] = start
+        if start.shape[0] > system.width:
+            raise ValueError("the start is longer than the system is wide")
         with nogil:
-            system.restart()
-            if not system.objective(lambdas[0]) < 0:  # Zero is a better start.
-                system.x[:] = 0
-                system.restart()
+            self.start_from(&start[0] if start.shape[0] else NULL, start.shape[0], lambdas[0])
             while t < lambdas.shape[0] and (t == 0 or records[t - 1].size <= most):
                 self.continue_to(lambdas[t])
                 memcpy(&rows[t, 0], &system.x[0], system.width * sizeof(double))
@@ -129,6 +115,17 @@ cdef class Solver:
                 return True
         return False
 
+    cdef int start_from(self, const double *start, Py_ssize_t length, double lam) except -1 nogil:
+        """Set x to `start` and then zeros, or all to zero if that is better at lam."""
+        cdef Py_ssize_t j
+        for j in range(self.system.width):
+            self.system.x[j] = start[j] if j < length else 0
+        self.system.restart()
+        if not self.system.objective(lam) < 0:
+            self.system.x[:] = 0
+            self.system.restart()
+        return 0
+
     cdef int continue_to(self, double lam) except -1 nogil:
         """Reach the optimum at lam, through intermediate lambdas if it is far."""
         cdef double level = 0, stride = self.system.longest_stride
@@ -158,10 +155,10 @@ cdef class Solver:
         return self.system.descend(lam, tolerance)
 
     cdef Figures describe(self, double lam) noexcept nogil:
-        cdef Py_ssize_t j, size = 0, last_entry = -1
-        for j in range(self.system.width):
-            if self.system.x[j] != 0 and j // self.entry_width != last_entry:
-                size, last_entry = size + 1, j // self.entry_width
+        cdef Py_ssize_t j, size = 0, last_part = self.entry_width - 1
+        cdef const double *x = &self.system.x[0]
+        for j in range(self.system.width // self.entry_width):
+            size += (x[j * self.entry_width] != 0) | (x[j * self.entry_width + last_part] != 0)
         return Figures(
             lam=lam,
             size=size,

@@ -33,6 +33,10 @@ class Call:
         """Issue a warning when the call ends, once however many problems earn it."""
         self.warnings[message] = category
 
+    def reporters(self, problems: range) -> list[Report | None]:
+        """Return a `reporter` for each of the `problems`."""
+        return [self.reporter(problem) for problem in problems]
+
     def reporter(self, problem: int) -> Report | None:
         """Return the function through which one problem reports its progress."""
         callback, steps = self._callback, count(1)
@@ -70,6 +74,11 @@ def _levels_to_user() -> int:
     return level
 
 
+def warn(category: type[OneBitWarning], message: str) -> None:
+    """Issue a warning now, from the line at which the user called."""
+    warnings.warn(message, category, stacklevel=_levels_to_user())
+
+
 @contextmanager
 def solver_call(
     to_lower: str, threads: object = None, callback: Callback | None = None
@@ -84,4 +93,4 @@ def solver_call(
                 raise
             raise MemoryError(f"the workspace does not fit ({error}); {to_lower}") from None
     for message, category in call.warnings.items():
-        warnings.warn(message, category, stacklevel=_levels_to_user())
+        warn(category, message)

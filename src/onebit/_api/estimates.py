@@ -8,7 +8,7 @@ from onebit._algorithms.covariates import Offsets
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._arrays import Floats, Indices
-from onebit._kernels.products import inner
+from onebit._kernels.vectors import unit_length
 from onebit._warnings import NoSignalWarning
 from onebit.results import Batch, Result
 
@@ -25,8 +25,8 @@ def estimate_fields(
             "must be about the size of Psi x, vary if there is an intercept, and enter as "
             "sign(Psi x - thresholds)",
         )
-    direction = inputs.from_real(_unit_length(x))
-    support = np.flatnonzero(direction) if support is None else support
+    direction = inputs.from_real(unit_length(np.ascontiguousarray(x, float)))
+    support = direction.nonzero()[0] if support is None else support
     return {"x": direction, "support": support, **offsets._asdict()}
 
 
@@ -37,17 +37,11 @@ def calibrated_fields(inputs: Inputs, x: Floats, problem: int, group: Group) -> 
         return estimate_fields(
             inputs, x, Offsets(norm=np.nan if covariates.asks_for_norm else None)
         )
-    offsets = covariates.calibrate(group.channel(problem), group.measure(_unit_length(x)))
+    signal = group.measure(unit_length(np.ascontiguousarray(x, float)))
+    offsets = covariates.calibrate(group.channel(problem), signal)
     return estimate_fields(inputs, x, offsets)
 
 
 def one_or_batch(results: list[Result]) -> Any:
     """Return a lone result as itself."""
     return results[0] if len(results) == 1 else Batch(tuple(results))
-
-
-def _unit_length(x: Floats) -> Floats:
-    if not x.any():
-        return np.zeros_like(x)
-    x = x / float(np.abs(x).max())  # Keeps the squares in range.
-    return x / float(np.sqrt(inner(x, x)))

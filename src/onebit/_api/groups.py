@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from onebit._algorithms.covariates import Covariates
-from onebit._algorithms.lasso.selection import Size
+from onebit._algorithms.lasso.size import Size
 from onebit._algorithms.likelihood.channel import Channel
 from onebit._algorithms.likelihood.intervals import stand_ins
 from onebit._api.codes import channel_of

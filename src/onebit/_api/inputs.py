@@ -12,6 +12,7 @@ from onebit._api.groups import Group
 from onebit._api.matrices import Matrix, as_sensing, given_shape, has_paired_rows, is_dense
 from onebit._api.vectors import as_rows, finite_array, numeric_array
 from onebit._arrays import Array, Floats
+from onebit._kernels.vectors import to_signs
 from onebit._sensing.base import Sensing
 from onebit._sensing.operator import Operator
 from onebit._sensing.real_form import RealForm, RealSignal, as_pairs, from_pairs
@@ -82,7 +83,7 @@ class Inputs:
         if self.is_complex and not is_paired:
             self.sensing = RealSignal(base) if is_real else RealForm(base)
         self.y = _in_real_form("y", rows, self.is_complex)
-        if bits:
+        if bits and not (edges is None and to_signs(self.y, self.y.shape[1])):
             self.y = np.array([checked_codes(row, self._edges, self.is_complex) for row in self.y])
             if (self.y.min(axis=1) == self.y.max(axis=1)).any():
                 call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")

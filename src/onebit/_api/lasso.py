@@ -5,47 +5,47 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
-from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso.solve import Plan, solve_path
-from onebit._algorithms.lasso.trace import Ending, Trace
+from onebit._algorithms.lasso.plan import Plan
+from onebit._algorithms.lasso.selection import Selection
+from onebit._algorithms.lasso.solve import solve_paths
 from onebit._api import options
-from onebit._api.call import Call, Callback, solver_call
+from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
+from onebit._api.paths import path_result
 from onebit._api.vectors import finite_array
 from onebit._arrays import Floats
 from onebit._sensing.base import Sensing
 from onebit._sensing.scaled import Scaled
-from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import LassoPath, PdasResult
 
 _SMALLEST_LAMBDA = 1e-290  # Its reciprocal must be finite, with room to spare.
 _NORM_BUDGET = 4096  # Products that `standardize` may spend on an operator's exact norms.
 
 
-def grid_plan(
-    inputs: Inputs, rho: float, max_grid: int, max_iter: int | None, max_support: int | None
-) -> Plan:
+def grid_plan(rho: float, max_grid: int, max_iter: int | None, max_support: int | None) -> Plan:
     """Check the options of a geometric path."""
     return Plan(
         rho=options.number("rho", rho, 0, 1),
         max_grid=options.integer("max_grid", max_grid),
         max_iter=options.optional_integer("max_iter", max_iter),
-        ending=Ending(options.optional_integer("max_support", max_support)),
-        is_nonnegative=inputs.is_nonnegative,
+        max_support=options.optional_integer("max_support", max_support),
     )
 
 
-def for_group(plan: Plan, group: Group) -> Plan:
-    """Give a geometric path the paper's cap, unless the caller gave it another."""
-    if plan.lambdas is not None or plan.ending.max_support:
-        return plan
-    return replace(plan, ending=Ending(group.size.max_support))
+def for_group(plan: Plan, inputs: Inputs, group: Group, select: str | None = None) -> Plan:
+    """Complete a plan. A geometric path gets the paper's cap, unless it was given another."""
+    size, is_capped = group.size, plan.lambdas is None
+    return plan._replace(
+        max_support=(plan.max_support or size.max_support) if is_capped else None,
+        selection=None if select is None else Selection(select, size),
+        is_nonnegative=inputs.is_nonnegative,
+        is_dense=inputs.is_dense,
+    )
 
 
 def standardized(sensing: Sensing, standardize: object) -> Sensing:
@@ -53,72 +53,18 @@ def standardized(sensing: Sensing, standardize: object) -> Sensing:
     return Scaled(sensing, _NORM_BUDGET) if options.flag("standardize", standardize) else sensing
 
 
-def path_result(trace: Trace, plan: Plan, call: Call, group: Group, problem: int) -> LassoPath:
-    """Publish a trace in the caller's units, and warn if it is inexact."""
-    converged = trace.converged
-    if not converged:
-        call.warn(ConvergenceWarning, f"a lasso solution did not converge: {_cause(trace, plan)}")
-    if trace.stop_reason == "no_signal":
-        relation = (
-            "correlates positively with no" if plan.is_nonnegative else "is orthogonal to every"
-        )
-        call.warn(NoSignalWarning, f"y {relation} column of Psi, so it has no signal")
-    coefs = _coefficients(
-        trace, trace.sensing.factors if isinstance(trace.sensing, Scaled) else None
-    )
-    return LassoPath(
-        lambdas=trace.figures["lam"].copy(),
-        coefs=coefs,
-        support_sizes=trace.figures["size"].copy(),
-        kkt=trace.figures["kkt"].copy(),
-        stop_reason=str(trace.stop_reason),
-        converged=converged,
-        intercepts=group.intercepts(problem, coefs),
-    )
-
-
-def _cause(trace: Trace, plan: Plan) -> str:
-    if trace.has_stalled:
-        return (
-            "its columns are too nearly dependent for conjugate gradients, and too many to store; "
-            "use a larger lambda"
-        )
-    if plan.max_iter is not None:
-        return "raise max_iter, or leave it as None to solve exactly"
-    return "lambda is too small for the rounding error of this Psi; use a larger one"
-
-
-def _coefficients(trace: Trace, factors: Floats | None) -> scipy.sparse.csr_array:
-    width = trace.sensing.entry_width
-    values, indices = [np.empty(0, complex if width == 2 else float)], [np.empty(0, np.intp)]
-    for columns, solutions in trace.segments:
-        scaled = solutions if factors is None else solutions * factors[columns]
-        entries = scaled.view(values[0].dtype)
-        (places,) = (entries.ravel() != 0).nonzero()
-        values.append(entries.take(places))
-        indices.append(columns[::width][places % max(entries.shape[1], 1)])
-    starts = np.append(0, trace.figures["size"].cumsum())
-    coefs = scipy.sparse.csr_array(
-        (np.concatenate(values), np.concatenate(indices) // width, starts),
-        shape=(trace.count, trace.sensing.shape[1] // width),
-    )
-    coefs.sort_indices()
-    return coefs
-
-
 def _solve_all(
     inputs: Inputs, plan: Plan, intercept: object = False, standardize: object = False
 ) -> list[LassoPath]:
-    def job(group: Group, sensing: Sensing, plan: Plan, problem: int) -> Job[LassoPath]:
-        y, report = group.targets[problem - group.problems.start], inputs.call.reporter(problem)
-        trace = yield from solve_path(sensing, y, plan, report)
-        return path_result(trace, plan, inputs.call, group, problem)
-
-    paths = []
+    paths, call = [], inputs.call
     for group in inputs.groups(intercept):
-        sensing = standardized(group.sensing, standardize)
-        own_plan = replace(for_group(plan, group), is_for_selection=False)
-        paths += run_jobs(sensing, map(partial(job, group, sensing, own_plan), group.problems))
+        paths += solve_paths(
+            standardized(group.sensing, standardize),
+            group.targets,
+            for_group(plan, inputs, group),
+            reports=call.reporters(group.problems),
+            publish=partial(path_result, call, group),
+        )
     return paths
 
 
@@ -200,13 +146,13 @@ def lasso_path(
         inputs = Inputs(
             Psi, y, call, bits=False, weights=weights, real=real, nonnegative=nonnegative
         )
-        plan = grid_plan(inputs, rho, max_grid, max_iter, max_support)
+        plan = grid_plan(rho, max_grid, max_iter, max_support)
         if lambdas is None:
             paths = _solve_all(inputs, plan, intercept, standardize)
         else:
             values = _checked_lambdas(lambdas)
             order = np.argsort(-values, kind="stable")
-            plan = replace(plan, lambdas=values[order], ending=Ending())
+            plan = plan._replace(lambdas=values[order])
             paths = _solve_all(inputs, plan, intercept, standardize)
             if (np.diff(order) < 0).any():
                 paths = [_reordered(path, order) for path in paths]
@@ -263,9 +209,7 @@ def pdas(
             guess = np.maximum(guess, 0) if inputs.is_nonnegative else guess
         max_iter = options.optional_integer("max_iter", max_iter)
         results = []
-        plan = Plan(
-            np.array([lam]), max_iter=max_iter, guess=guess, is_nonnegative=inputs.is_nonnegative
-        )
+        plan = Plan(np.array([lam]), max_iter=max_iter, guess=guess)
         for path in _solve_all(inputs, plan):
             coef = path.coefs.toarray()[0]
             fields = estimate_fields(inputs, inputs.to_real("coef", coef))

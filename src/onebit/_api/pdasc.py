@@ -1,27 +1,31 @@
 """The paper's sparse decoder."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.lasso import selection
 from onebit._algorithms.lasso.refit import least_squares_on_support
-from onebit._algorithms.lasso.solve import Plan, solve_path
-from onebit._api import options
-from onebit._api.call import Callback, solver_call
+from onebit._algorithms.lasso.selection import RULES
+from onebit._algorithms.lasso.solve import solve_paths
+from onebit._algorithms.lasso.trace import Trace
+from onebit._api import options, plain
+from onebit._api.call import Callback, solver_call, warn
 from onebit._api.estimates import calibrated_fields, one_or_batch
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
-from onebit._api.lasso import for_group, grid_plan, path_result, standardized
+from onebit._api.joint import joint_results
+from onebit._api.lasso import for_group, grid_plan, standardized
 from onebit._api.matrices import Matrix
-from onebit._sensing.base import Sensing
-from onebit._sensing.scaled import Scaled
+from onebit._api.paths import factors_of, path_result
 from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import PdascResult
+
+_NO_EVIDENCE = (
+    "no point of the path explains y better than chance would, so x is a guess: "
+    "the bits carry no signal, or there are too few of them"
+)
 
 
 def pdasc(
@@ -41,6 +45,7 @@ def pdasc(
     edges: ArrayLike | None = None,
     nonnegative: bool = False,
     real: bool = False,
+    joint: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> PdascResult | Any:
@@ -77,6 +82,9 @@ def pdasc(
         Whether x is real and has no negative entry.
     real : bool
         Whether x is real although Psi and the bits are complex.
+    joint : bool
+        Whether the columns of y are snapshots whose signals share one support. It is then chosen
+        by their evidence together, and each snapshot's path runs on those entries alone.
 
     Returns
     -------
@@ -98,8 +106,19 @@ def pdasc(
     >>> np.array_equal(result.support, np.flatnonzero(problem.x))
     True
     """
-    select = options.choice("select", select, selection.RULES)
-    refit = options.flag("refit", refit)
+    select = options.choice("select", select, RULES)
+    refit, grid = options.flag("refit", refit), grid_plan(rho, max_grid, max_iter, max_support)
+    if (
+        standardize is intercept is nonnegative is real is joint is False
+        and max_iter is thresholds is weights is edges is None
+        and callback is None
+        and plain.is_plain(y, Psi)
+    ):
+        threads = options.optional_integer("threads", threads)
+        if answer := plain.decoded(Psi, y, grid, select, refit, threads):
+            if answer[1] <= 0:
+                warn(NoSignalWarning, _NO_EVIDENCE)
+            return answer[0]
 
     with solver_call("lower max_support", threads, callback) as call:
         inputs = Inputs(
@@ -112,44 +131,41 @@ def pdasc(
             real=real,
             nonnegative=nonnegative,
         )
-        grid = grid_plan(inputs, rho, max_grid, max_iter, max_support)
+        if options.flag("joint", joint) and len(inputs.y) > 1:
+            if select == "vote":
+                raise ValueError(
+                    "select='vote' counts the points of one path, so it cannot choose a support "
+                    "for several snapshots; with joint=True, leave select as 'auto'"
+                )
+            groups = list(inputs.groups(intercept, thresholds))
+            standardize = options.flag("standardize", standardize)
+            if together := joint_results(inputs, groups, grid, refit, standardize):
+                return one_or_batch(together)
         results: list[PdascResult] = []
         for group in inputs.groups(intercept, thresholds):
-            sensing, plan = standardized(group.sensing, standardize), for_group(grid, group)
-            if select != "vote":
-                rule = partial(selection.is_settled, group.size)
-                plan = replace(plan, ending=replace(plan.ending, is_settled=rule))
-            job = partial(_solve_one, inputs, group, sensing, plan, select, refit)
-            results += run_jobs(sensing, map(job, group.problems))
+            results += solve_paths(
+                standardized(group.sensing, standardize),
+                group.targets,
+                for_group(grid, inputs, group, select),
+                reports=call.reporters(group.problems),
+                publish=partial(_result, inputs, group, refit),
+            )
     return one_or_batch(results)
 
 
-def _solve_one(
-    inputs: Inputs,
-    group: Group,
-    sensing: Sensing,
-    plan: Plan,
-    select: str,
-    refit: bool,
-    problem: int,
-) -> Job[PdascResult]:
-    call, target = inputs.call, group.targets[problem - group.problems.start]
-    trace = yield from solve_path(sensing, target, plan, call.reporter(problem))
-    factors = sensing.factors if isinstance(sensing, Scaled) else None
-    path = path_result(trace, plan, call, group, problem)
+def _result(inputs: Inputs, group: Group, refit: bool, number: int, trace: Trace) -> PdascResult:
+    call, sensing, problem = inputs.call, trace.sensing, group.problems[number]
+    factors = factors_of(trace)
+    path = path_result(call, group, number, trace)
     coef, x, lam = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0
     is_fitted = True
     if trace.count:
-        index, evidence = selection.choose(group.size, trace, select)
+        index, evidence = trace.choice
         if evidence <= 0 and not call.is_stopped:
-            call.warn(
-                NoSignalWarning,
-                "no point of the path explains y better than chance would, so x is a guess: "
-                "the bits carry no signal, or there are too few of them",
-            )
+            call.warn(NoSignalWarning, _NO_EVIDENCE)
         coef, lam = trace.solution(index), float(path.lambdas[index])
         if refit:
-            x, is_fitted = least_squares_on_support(trace, coef)
+            x, is_fitted = least_squares_on_support(trace, index)
             if not is_fitted:
                 call.warn(ConvergenceWarning, "the refit did not converge; pass refit=False")
         if factors is not None:

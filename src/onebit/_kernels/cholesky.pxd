@@ -1,6 +1,6 @@
 cdef class Factor:
     cdef readonly Py_ssize_t size
-    cdef Py_ssize_t capacity, stride
+    cdef Py_ssize_t most, capacity, stride
     cdef double[:, ::1] lower
     cdef double[:, ::1] panel
     cdef Py_ssize_t[::1] order
@@ -12,6 +12,7 @@ cdef class Factor:
     cdef double last_poll
 
     cdef int allocate(self, Py_ssize_t columns, Py_ssize_t rows) except -1
+    cdef void resize(self, Py_ssize_t width) noexcept nogil
     cdef int match(self, const double *wanted) except -1 nogil
     cdef int append(
         self, const Py_ssize_t *columns, Py_ssize_t count, double tolerance
@@ -25,4 +26,5 @@ cdef class Factor:
     cdef void subtract_dots(
         self, double *rows, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t start, Py_ssize_t stop
     ) noexcept nogil
+    cdef double explained(self, const double *b, double *work) noexcept nogil
     cdef void solve_in_place(self, double *x) noexcept nogil

@@ -16,7 +16,7 @@ import numpy as np
 
 
 cdef enum:
-    PANEL = 24  # Well below the size at which OpenBLAS threads dpotrf.
+    PANEL = 24  # Columns that are appended together.
 
 # Pivots, as fractions of the squared norm of their column.
 cdef double DEPENDENT = 1e-11
@@ -45,10 +45,14 @@ cdef class Factor:
         """
         if self.gram is None or gram.shape[0] != self.gram.shape[0]:
             self.allocate(gram.shape[0], min(most, gram.shape[0]))
-        self.gram, self.width, self.threads = gram, width, threads
-        self.capacity = min(most, width, self.lower.shape[0] - 1)
+        self.gram, self.most, self.threads = gram, most, threads
+        self.resize(width)
+
+    cdef void resize(self, Py_ssize_t width) noexcept nogil:
+        self.width, self.capacity = width, min(self.most, width, self.lower.shape[0] - 1)
 
     cdef int allocate(self, Py_ssize_t columns, Py_ssize_t rows) except -1:
+        cdef Py_ssize_t position
         cdef double[:, ::1] lower = np.empty((rows + 1, rows | 1))
         cdef Py_ssize_t[::1] order = np.empty(rows + 1, np.intp)
         self.entering = np.empty(columns + 1, np.intp)
@@ -181,7 +185,8 @@ cdef class Factor:
         cdef Py_ssize_t i, start = 0, stop
         while start < self.size:
             stop = min(start + PANEL, self.size)
-            self.subtract_dots(rows, count, stride, start, stop)
+            if start:
+                self.subtract_dots(rows, count, stride, start, stop)
             for i in range(count):
                 solve_lower(
                     stop - start, &self.lower[start, start], self.stride, rows + i * stride + start
@@ -205,6 +210,18 @@ cdef class Factor:
                 for j in range(stop - start):
                     rows[(first + i) * stride + start + j] -= self.panel[i, j]
             first += PANEL
+
+    cdef double explained(self, const double *b, double *work) noexcept nogil:
+        """b[A] @ inv(gram[A, A]) @ b[A], with room in `work` for a number for each member."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.size):
+            work[i] = b[self.order[i]]
+        if self.size:
+            solve_lower(self.size, &self.lower[0, 0], self.stride, work)
+        for i in range(self.size):
+            total += work[i] * work[i]
+        return total
 
     cdef void solve_in_place(self, double *x) noexcept nogil:
         if self.size:

@@ -18,15 +18,22 @@ import numpy as np
 
 cdef enum:
     REFINEMENTS = 3  # Full steps on one face, after which only rounding error is left.
+    TILE = 32
+
+
+cdef inline void add_multiple(
+    Py_ssize_t count, double weight, const double *row, double *out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        out[j] += weight * row[j]
 
 
 cdef class Factored(System):
-    """The system of a growing working set, for m measurements of root mean square `y_size`."""
+    """The system of a growing working set, for m measurements of root mean square `y_size`.
 
-    cdef Factor factor
-    cdef Py_ssize_t m
-    cdef const double[:, ::1] gram
-    cdef double[::1] packed
+    Only the main thread hears Ctrl-C. It ends the work of another by setting `is_abandoned`.
+    """
 
     def __init__(self, Py_ssize_t m, double y_size, bint is_nonnegative):
         self.m, self.y_size, self.factor = m, y_size, Factor()
@@ -34,16 +41,27 @@ cdef class Factored(System):
         self.tolerance = self.passing_tolerance = 1e-12  # Accuracy costs nothing here.
         self.longest_stride = 0.8
 
-    def attach(self, gram, b, int threads):
-        """Adopt G and b after the working set has grown. `gram` may have spare capacity."""
-        self.gram, self.b, self.width = gram, b, len(b)
+    def attach(self, gram, b, int threads, width=None):
+        """Adopt G and b after the working set has grown. `gram` may have spare capacity.
+
+        So may b, if the `width` is given, and `resize` can then use it.
+        """
+        self.gram, self.b = gram, b
         # While pivoting, one dependent column joins before another leaves.
-        self.factor.attach(gram, self.width, self.m + 1, threads)
-        cdef double[:, ::1] vectors = np.zeros((6, self.width))
+        self.factor.attach(gram, len(b), self.m + 1, threads)
+        cdef double[:, ::1] vectors = np.zeros((6, len(b)))
         self.x, self.d, self.sign = vectors[0], vectors[1], vectors[2]
         self.norms, self.packed, self.saved = vectors[3], vectors[4], vectors[5]
-        for j in range(self.width):
-            vectors[3, j] = sqrt(self.gram[j, j])
+        self.resize(len(b) if width is None else width)
+
+    cdef void resize(self, Py_ssize_t width) noexcept nogil:
+        """Use this much of G and b, which must be enough for the members of the factor."""
+        cdef Py_ssize_t j
+        cdef double *norms = <double *>&self.norms[0]
+        self.width = width
+        self.factor.resize(width)
+        for j in range(width):
+            norms[j] = sqrt(self.gram[j, j])
 
     cdef int solve(self, double lam, double tolerance) except -1 nogil:
         cdef Py_ssize_t i, j
@@ -141,26 +159,27 @@ cdef class Factored(System):
         """d = b - x[A] @ G[A], with the size of its rounding error per unit column norm."""
         cdef Py_ssize_t i, j, size = self.factor.size
         cdef double magnitude = self.y_size
+        cdef const double *row
         for i in range(size):
             j = self.factor.order[i]
             self.packed[i] = -self.x[j]
             magnitude += fabs(self.x[j]) * self.norms[j]
         self.rounding = DBL_EPSILON * magnitude
         memcpy(&self.d[0], &self.b[0], self.width * sizeof(double))
+        # The tiled product is slow on a last, partial tile, which for a small G is much of it.
+        cdef Py_ssize_t tiled = self.width - self.width % TILE
         cdef Product product = Product(
-            Rows(&self.gram[0, 0], False, size, self.width, self.gram.shape[1],
-                 &self.factor.order[0]),
+            Rows(&self.gram[0, 0], False, size, tiled, self.gram.shape[1], &self.factor.order[0]),
             &self.packed[0], 1, 0, &self.d[0], 0, NULL,
         )
-        add_combinations(&product, self.factor.threads)
+        if tiled:
+            add_combinations(&product, self.factor.threads)
+        for i in range(size if tiled < self.width else 0):
+            row = &self.gram[self.factor.order[i], tiled]
+            add_multiple(self.width - tiled, self.packed[i], row, &self.d[tiled])
+        if self.is_abandoned:
+            raise InterruptedError
         return poll_interrupt(&self.factor.last_poll)
 
     cdef double explained(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double total = 0
-        for i in range(self.factor.size):
-            self.packed[i] = self.b[self.factor.order[i]]
-        self.factor.forward(&self.packed[0], 1, 0)
-        for i in range(self.factor.size):
-            total += self.packed[i] * self.packed[i]
-        return total
+        return self.factor.explained(&self.b[0], &self.packed[0])

@@ -46,11 +46,15 @@ def thread_count() -> int:
     return _limit.get() or _available()
 
 
+def allowed(threads: int | None) -> int:
+    """Return how many threads there are to use, if the caller wants at most `threads`."""
+    return 1 if threads == 1 else min(threads or sys.maxsize, _available())
+
+
 @contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
     """Keep the kernels called in this block to at most `threads` threads."""
-    available = _available()
-    token = _limit.set(min(threads or available, available))
+    token = _limit.set(allowed(threads))
     try:
         yield
     finally:

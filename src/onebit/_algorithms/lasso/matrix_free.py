@@ -13,7 +13,7 @@ from onebit._algorithms.lasso.conjugate import Gram
 from onebit._algorithms.lasso.costs import Costs
 from onebit._algorithms.lasso.gradients import Gradients
 from onebit._algorithms.lasso.refit import fit_by_gradients
-from onebit._algorithms.lasso.selection import most_parameters
+from onebit._algorithms.lasso.size import most_parameters
 from onebit._algorithms.lasso.survey import survey
 from onebit._algorithms.lasso.trace import Trace
 from onebit._arrays import Array, Floats, Indices

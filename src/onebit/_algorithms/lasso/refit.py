@@ -45,20 +45,23 @@ def fit_by_gradients(
     return Fit(correction, gain, longest * remaining <= negligible)
 
 
-def least_squares_on_support(trace: Trace, solution: Floats) -> tuple[Floats, bool]:
-    """Return the refit of a full-length `solution` of the trace, and whether it converged.
+def least_squares_on_support(trace: Trace, index: int) -> tuple[Floats, bool]:
+    """Return the refit of a point of the trace, and whether it converged.
 
     Entries that would get a forbidden sign leave the support.
     """
-    while True:
-        x, converged = _unconstrained_refit(trace, solution)
-        if not (trace.working.is_nonnegative and x.min() < 0):
-            return x, converged
-        solution = np.where(x < 0, 0, solution)
+    x, converged = trace.refits.get(index), True
+    if x is None:
+        x, converged = _unconstrained_refit(trace, trace.solution(index))
+    while trace.plan.is_nonnegative and x.min() < 0:
+        x, converged = _unconstrained_refit(trace, np.where(x > 0, trace.solution(index), 0))
+    return x, converged
 
 
 def _unconstrained_refit(trace: Trace, solution: Floats) -> tuple[Floats, bool]:
     working, x = trace.working, np.zeros_like(solution)
+    if trace.column_sizes is None:  # Compiled code leaves no columns behind.
+        working.include(np.flatnonzero(solution))
     (positions,) = solution[working.indices].nonzero()
     if trace.column_sizes is None or len(positions) == np.count_nonzero(solution):
         positions, values = working.refit(positions)

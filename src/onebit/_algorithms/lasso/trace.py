@@ -1,27 +1,17 @@
 """The record of a path, and the rules that end it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from onebit._algorithms.jobs import Report
+from onebit._algorithms.lasso import records
+from onebit._algorithms.lasso.plan import Opening, Plan
 from onebit._algorithms.lasso.working_set import WorkingSet
-from onebit._arrays import Array, Floats, Indices, Mask
+from onebit._arrays import Array, Floats, Indices
 from onebit._pdas import FIGURES
-
-# A point counts as converged within this violation of its conditions, relative to lambda.
-_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class Ending:
-    """When to end a path before its last lambda."""
-
-    max_support: int | None = None
-    # Given the figures of the points, marks those at which the selection is settled.
-    is_settled: Callable[[Array], Mask] | None = None
+from onebit._sensing.base import Sensing
 
 
 class Segment(NamedTuple):
@@ -29,6 +19,9 @@ class Segment(NamedTuple):
 
     columns: Indices
     solutions: Floats
+
+
+_NO_POINTS, _NO_FIGURES = Segment(np.empty(0, np.intp), np.empty((0, 0))), np.empty(0, FIGURES)
 
 
 class Trace:
@@ -40,6 +33,8 @@ class Trace:
         A record of `FIGURES` for each point.
     segments, proposed
         The solutions of the accepted points, and of the pending ones.
+    refits
+        Least squares on the support, for the points at which it is known already.
     column_sizes
         The root mean squares of the columns, once conjugate gradients have needed them.
     has_stalled
@@ -48,38 +43,51 @@ class Trace:
         False if they gave up on a refit, so that selection cannot be trusted.
     """
 
-    def __init__(self, working: WorkingSet, ending: Ending, report: Report | None) -> None:
-        self.working, self.sensing = working, working.sensing
-        self.ending, self._report = ending, report
+    def __init__(self, sensing: Sensing, y: Floats, plan: Plan, report: Report | None) -> None:
+        self.sensing, self.y, self.plan = sensing, y, plan
+        self.ending, self.report = plan.ending, report
         self.count = 0
-        self.figures = self._records = np.empty(0, FIGURES)
+        self.figures = self._records = _NO_FIGURES
         self.segments: list[Segment] = []
-        self.proposed = Segment(working.indices, np.empty((0, 0)))
+        self.proposed = _NO_POINTS
+        self.refits: dict[int, Floats] = {}
         self.column_sizes: Floats | None = None
         self.has_stalled, self.are_fits_known = False, True
         self.pending_end: str | None = None  # Why the path ends if every point is accepted.
         self.stop_reason: str | None = None
+
+    @cached_property
+    def working(self) -> WorkingSet:
+        """The stored columns. A path that ends in compiled code needs none."""
+        return WorkingSet(self.sensing, self.y, self.plan.is_nonnegative)
+
+    @cached_property
+    def choice(self) -> tuple[int, float]:
+        """The point that the plan selects once the path has ended, and the evidence of a signal."""
+        return self.plan.choose(self.figures)
 
     @property
     def pending(self) -> int:
         """The number of pending points."""
         return len(self.figures) - self.count
 
-    @property
-    def converged(self) -> bool:
-        """Whether the optimality conditions are known to hold at every point."""
-        worst = (self.figures["kkt"] + self.figures["rounding"]).max(initial=0)
-        return bool(worst <= _TOLERANCE) and self.are_fits_known
-
     def solution(self, index: int) -> Floats:
         """Return an accepted point's solution, over all n columns."""
-        x = np.zeros(self.sensing.shape[1])
-        for columns, solutions in self.segments:
-            if index < len(solutions):
-                x[columns] = solutions[index]
-                break
-            index -= len(solutions)
-        return x
+        return records.solution(self.segments, index, self.sensing.shape[1])
+
+    def begin(self, correlations: Floats) -> Opening:
+        """Lay out the path, given ``Psi' y``. If it is zero throughout, the trace is complete."""
+        opening = self.plan.opening(self.y, correlations, self.sensing.norms)
+        if not opening.largest:
+            self.figures = np.zeros(len(opening.lambdas), FIGURES)
+            self.figures["lam"], self.figures["unexplained"] = opening.lambdas, 1
+            self.count, self.stop_reason = len(opening.lambdas), "no_signal"
+        return opening
+
+    def adopt(self, points: Segment, figures: Array, stop_reason: str | None) -> None:
+        """Start with points that were accepted and reported elsewhere."""
+        self.segments, self.figures, self.count = [points], figures, len(figures)
+        self.stop_reason = stop_reason
 
     def propose(self, columns: Indices, solutions: Floats, figures: Array) -> None:
         """Add pending points, as far as the path would go. Only the last may pass the cap.
@@ -110,11 +118,9 @@ class Trace:
 
     def accept(self, count: int) -> None:
         """Make the first `count` pending points final, and set `stop_reason` if the path ends."""
-        if self._report is not None:
+        if self.report is not None:
             for t in range(self.count, self.count + count):
-                if self._report(
-                    "path", float(self.figures[t]["lam"]), int(self.figures[t]["size"])
-                ):
+                if self.report("path", float(self.figures[t]["lam"]), int(self.figures[t]["size"])):
                     self._keep(t + 1)
                     count, self.pending_end = t + 1 - self.count, "callback"
                     break
@@ -124,12 +130,6 @@ class Trace:
             self.proposed, self.count = Segment(columns, solutions[count:]), self.count + count
         if not self.pending:
             self.stop_reason = self.pending_end
-
-    def record_zeros(self, lambdas: Floats) -> None:
-        """Record the whole path of a y that is orthogonal to every column."""
-        self.figures = np.zeros(len(lambdas), FIGURES)
-        self.figures["lam"], self.figures["unexplained"] = lambdas, 1
-        self.count, self.stop_reason = len(lambdas), "no_signal"
 
     def _keep(self, count: int) -> None:
         self._resize(count)

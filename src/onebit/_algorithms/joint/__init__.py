@@ -1,0 +1,1 @@
+"""The one support that `pdasc` gives to several snapshots."""

@@ -1,0 +1,48 @@
+"""Short loops over bits and estimates, which in NumPy would outlast solving a small problem."""
+
+from libc.math cimport fabs, sqrt
+
+from onebit._kernels.buffers cimport doubles_of
+
+from numpy import zeros
+
+
+def to_signs(values, Py_ssize_t length):
+    """If each row of this `length` holds 1 and one of -1 or 0, turn the zeros into -1, in place.
+
+    Return whether that was so. Anything else is left as it is.
+    """
+    cdef Py_ssize_t i, row, ones, lows, nulls, size = values.size
+    cdef double *bits = doubles_of(values, size)
+    for row in range(size // length):
+        ones = lows = nulls = 0
+        for i in range(row * length, (row + 1) * length):
+            ones += bits[i] == 1
+            lows += bits[i] == -1
+            nulls += bits[i] == 0
+        if not (0 < ones < length and ones + max(lows, nulls) == length):
+            return False
+    for i in range(size):
+        bits[i] = 1 if bits[i] == 1 else -1
+    return True
+
+
+def unit_length(vector):
+    """Return a contiguous `vector` over its length, or zeros if it has none."""
+    cdef Py_ssize_t j, n = len(vector)
+    direction = zeros(n)
+    cdef const double *x = doubles_of(vector, n)
+    cdef double *unit = doubles_of(direction, n)
+    cdef double largest = 0, length = 0
+    for j in range(n):
+        if x[j] != 0 and not fabs(x[j]) <= largest:
+            largest = fabs(x[j])
+    for j in range(n):
+        if x[j] != 0:
+            unit[j] = x[j] / largest  # Keeps the squares in range.
+            length += unit[j] * unit[j]
+    length = sqrt(length)
+    for j in range(n):
+        if x[j] != 0:
+            unit[j] /= length
+    return direction
