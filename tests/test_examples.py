@@ -39,6 +39,13 @@ def test_mimo(example):
     assert error < 0.15
 
 
+def test_directions(example):
+    output = example("directions.py", "--plot", "picture.png")
+    found = [float(angle) for angle in re.findall(r"source at +(-?[\d.]+)", output)]
+    assert found == pytest.approx([-40, 8, 14], abs=1)
+    assert Path("picture.png").stat().st_size > 5000
+
+
 def test_gps(example, outside_file):
     recording = outside_file("gps-l1-4mhz-iq.bin")
     output = example("gps.py", recording, "--satellites", 1, 26, 31, "--doppler", 1000)

@@ -26,12 +26,15 @@ SIGNATURES = {
     "real=False, threads=None, callback=None)",
     "prepare": "(Psi)",
     "simulate": "(m, n, s, *, nu=0.0, sigma=0.0, flip=0.0, amplitudes='equal', rng=None)",
+    "spectrum": "(y, positions=None, *, count=None, thresholds=None, edges=None, threads=None, "
+    "callback=None)",
     "baselines.biht": "(Psi, y, s)",
     "baselines.linear_projection": "(Psi, y, s)",
     "baselines.aop": "(Psi, y, s, flips)",
     "baselines.pbaop": "(Psi, y, s, flips)",
     "plot.estimate": "(result, truth=None, *, ax=None)",
     "plot.path": "(result, *, ax=None)",
+    "plot.spectrum": "(result, truth=None, *, ax=None)",
     "sklearn.OneBitClassifier": "(*, fit_intercept=True, threads=None)",
 }
 ESTIMATE = "x support converged intercept norm"
@@ -45,6 +48,7 @@ FIELDS = {
     "LassoPath": "lambdas coefs support_sizes kkt stop_reason converged intercepts",
     "Batch": "results",
     "Progress": "stage step lam support_size problem",
+    "SpectrumResult": "frequencies stderr amplitudes waveform norm noise flip_rate converged",
     "Problem": "Psi y x",
 }
 WARNINGS = {"OneBitWarning", "ConvergenceWarning", "NoSignalWarning", "RankWarning"}

@@ -1,6 +1,6 @@
 """Recover a sparse signal from the signs of its measurements, ``y = sign(Psi x + noise)``.
 
-`pdasc` is the fastest decoder and `decode` the most accurate.
+`pdasc` is the fastest decoder and `decode` the most accurate. `spectrum` finds tones off any grid.
 """
 
 from importlib import import_module as _import_module
@@ -13,6 +13,7 @@ from onebit._api.least_squares import least_squares
 from onebit._api.matrices import Prepared, prepare
 from onebit._api.pdasc import pdasc
 from onebit._api.simulate import simulate
+from onebit._api.spectrum import spectrum
 from onebit._warnings import ConvergenceWarning, NoSignalWarning, OneBitWarning, RankWarning
 
 __version__ = "0.1.0"
@@ -31,6 +32,7 @@ __all__ = [
     "prepare",
     "results",
     "simulate",
+    "spectrum",
 ]
 
 

@@ -16,12 +16,12 @@ from numpy.typing import ArrayLike
 
 from onebit._arrays import Floats
 from onebit._optional import require
-from onebit.results import DecodeResult, Estimate, LassoPath, PdascResult
+from onebit.results import DecodeResult, Estimate, LassoPath, PdascResult, SpectrumResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["estimate", "path"]
+__all__ = ["estimate", "path", "spectrum"]
 
 require("matplotlib", "plot")
 
@@ -128,5 +128,62 @@ def path(result: PdascResult | LassoPath, *, ax: "Axes | None" = None) -> "Axes"
     return ax
 
 
-def _legend_above(ax: "Axes") -> None:
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+def spectrum(
+    result: SpectrumResult, truth: ArrayLike | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the tones, with 95% intervals, over the periodogram of the bits.
+
+    A tone's height is its share of the waveform's power, and the periodogram's is a share of the
+    bits' power. The axis spans the frequencies that were searched.
+
+    Parameters
+    ----------
+    result : SpectrumResult
+    truth : array, optional
+        The true frequencies.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(result, SpectrumResult):
+        raise TypeError(f"result must come from spectrum, not be {type(result).__name__}")
+    true = np.ravel([] if truth is None else truth)
+    if true.dtype.kind not in "iuf" or not np.isfinite(true).all():
+        raise ValueError("truth must hold the true frequencies, as finite real numbers")
+    ax, heights = _axes(ax), _decibels(_shares_of_power(result))
+    floor, top = heights.min(initial=0) - 10, heights.max(initial=-np.inf)
+    if "_periodogram" in vars(result):  # A result that was built by hand has none.
+        frequencies, power = vars(result)["_periodogram"]
+        levels = _decibels(power)
+        ax.plot(frequencies, levels, color="0.6", linewidth=0.8, label="Periodogram of the bits")
+        floor, top = min(floor, np.percentile(levels, 10) - 3), max(top, levels.max())
+        ax.set_xlim(frequencies[0], frequencies[-1])
+    if len(true):
+        style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linestyles": ":"}
+        ax.vlines(true, 0, 1, color="C1", label="Truth", **style)
+    ax.vlines(result.frequencies, floor, heights, color="C0", linewidth=1)
+    widths, label = 1.96 * result.stderr, "Tones, 95% interval"
+    ax.errorbar(result.frequencies, heights, xerr=widths, fmt=".", capsize=3, label=label)
+    ax.set(xlabel="Frequency, in cycles per unit", ylabel="Share of power, dB")
+    ax.set_ylim(floor, max(top, floor) + 2)
+    _legend_above(ax, columns=3)
+    return ax
+
+
+def _shares_of_power(result: SpectrumResult) -> Floats:
+    squares = np.abs(result.amplitudes) ** 2
+    per_sample = squares.mean(axis=1) if squares.ndim == 2 else squares
+    parts = 2 if np.iscomplexobj(result.waveform) else 1
+    return np.asarray(per_sample * len(result.waveform) * parts / 2)
+
+
+def _decibels(power: Floats) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-12)))
+
+
+def _legend_above(ax: "Axes", columns: int = 2) -> None:
+    ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, borderaxespad=0
+    )

@@ -20,6 +20,7 @@ __all__ = [
     "PdascResult",
     "Problem",
     "Progress",
+    "SpectrumResult",
 ]
 
 _ABSENT: Any = None  # The default of a field that is derived from the others unless it is given.
@@ -179,6 +180,51 @@ class DecodeResult(Estimate):
         self.__post_init__()
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SpectrumResult:
+    """The tones that `spectrum` found.
+
+    Attributes
+    ----------
+    frequencies : ndarray, shape (count,)
+        Sorted, in cycles per unit of the positions.
+    stderr : ndarray, shape (count,)
+        Their standard errors.
+    amplitudes : ndarray of complex, shape (count,) or (count, k)
+        At position zero, and on the scale of `waveform`.
+    waveform : ndarray, shaped like y
+        ``exp(2j * pi * outer(positions, frequencies)) @ amplitudes``, or for real y its real part.
+        Each snapshot has unit length; all zeros if nothing was found.
+    norm : float, ndarray of shape (k,), or None
+        With thresholds or edges, the length of each snapshot's signal, so that ``norm * waveform``
+        and ``norm * amplitudes`` are in their units.
+    noise : float
+        The noise before the comparator, over the root mean square of the signal.
+    flip_rate : float
+        The fraction of bits flipped after the comparator.
+    converged : bool
+        Whether the search met its stopping condition.
+    """
+
+    frequencies: Floats
+    stderr: Floats
+    amplitudes: Array
+    waveform: Array
+    norm: float | Floats | None
+    noise: float
+    flip_rate: float
+    converged: bool
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{frequency:.6g}" for frequency in self.frequencies[:6])
+        more = f", ... {len(self.frequencies)} in all" if len(self.frequencies) > 6 else ""
+        norm = f"norm={self.norm:.3g}, " if isinstance(self.norm, float) else ""
+        return (
+            f"SpectrumResult(frequencies=[{shown}{more}], {norm}noise={self.noise:.3g}, "
+            f"flip_rate={self.flip_rate:.3g}, converged={self.converged})"
+        )
+
+
 Result = TypeVar("Result", bound=Estimate)
 
 
@@ -214,7 +260,7 @@ class Progress:
     Attributes
     ----------
     stage : str
-        "path" after each lambda, or "refine" after each iteration of `decode`.
+        "path" after each lambda, or "refine" after each iteration of `decode` or `spectrum`.
     step : int
         How many reports this problem has made, this one included.
     lam : float or None

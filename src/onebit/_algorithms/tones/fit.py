@@ -1,0 +1,226 @@
+"""A given number of tones, fitted to the codes by expectation propagation.
+
+The model is ``y = channel(z - unit * thresholds)``, where z is the sum of the tones. A tone has
+one frequency and one power, and in each snapshot a Gaussian amplitude of that power. A cycle
+finds the `Posterior` under the sites, leaves each site out of it in turn, and renews the site so
+that it bends that cavity as the true likelihood does. Frequencies, powers, the unit and the
+channel each take a step up the evidence on the way, which is
+
+    log Z + sum over codes of (log P(code | cavity) - log E[site | cavity]).
+
+The harmonics of a square wave are in the likelihood already, so no tone gains by modelling them.
+
+Codes do not change with the scale of all these together, so the quantiser's input, noise
+included, is kept at unit mean square.
+"""
+
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from onebit._algorithms.likelihood.channel import Cavity
+from onebit._algorithms.likelihood.intervals import IntervalChannel
+from onebit._algorithms.likelihood.iteration import FIRST_STEP
+from onebit._algorithms.tones.atoms import Atoms
+from onebit._algorithms.tones.posterior import Posterior, Sites
+from onebit._algorithms.tones.record import Record
+from onebit._arrays import Floats
+from onebit._kernels.memory import require_memory
+from onebit._kernels.products import inner
+
+# The log of the prior odds against there being any tones. Beyond that, all counts are alike.
+_SCEPTICISM = 2.0
+_SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the codes.
+_LEAST_POWER = 1e-12
+_HELD_CYCLES = 3
+_NUDGE = 1e-4  # For the derivative of the score, relative to the noise.
+
+
+class Fit:
+    """The state of the iteration. Its arrays are replaced, never changed, so copies share them.
+
+    Attributes
+    ----------
+    frequencies, powers
+        In bins, and as the prior variance of each part of an amplitude.
+    evidence
+        The log-probability of the codes and of this number of tones, as the last cycle found it.
+    converged
+        Set by whoever runs the cycles.
+    """
+
+    def __init__(self, record: Record) -> None:
+        """Start with no tones."""
+        self.record, self.channel = record, record.first_channel
+        self.frequencies = self.powers = np.empty(0)
+        self.evidence, self.converged, self._share = -np.inf, False, 1.0
+        # What one of the caller's units amounts to in z. Edges fix it; thresholds only show it.
+        self._unit = self.channel.unit if isinstance(self.channel, IntervalChannel) else 0.0
+        self._unit_error = np.inf
+        self._cavity = Cavity(*np.zeros((2, record.y.size)))
+        self._posterior: Posterior | None = None
+        self.sites = self._matched_sites()
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    @property
+    def posterior(self) -> Posterior:
+        """The posterior under the present sites."""
+        if self._posterior is None:
+            snapshots = len(self.record.y)
+            require_memory(8.0 * (6 * snapshots * (4 * len(self)) ** 2 + 16 * self.record.y.size))
+            atoms = Atoms(self.record.aperture, self.frequencies, snapshots)
+            self._posterior = Posterior(atoms, self.powers, self.sites, self._share)
+        return self._posterior
+
+    @property
+    def known_unit(self) -> float | None:
+        """The value of z that one of the caller's units amounts to, if the codes tell."""
+        is_shown = self._unit > _SIGNIFICANT * self._unit_error
+        return self._unit if is_shown else self.channel.known_unit
+
+    @property
+    def relative_noise(self) -> float:
+        """The noise over the root mean square of z."""
+        return self.channel.noise / self._cavity.size if self._cavity.size else np.inf
+
+    def with_tone(self, frequency: float, power: float) -> Self:
+        """Return a fit with one more tone."""
+        return self._with(np.append(self.frequencies, frequency), np.append(self.powers, power))
+
+    def without_tone(self, index: int) -> Self:
+        """Return a fit in which one tone has become noise."""
+        other = self._with(np.delete(self.frequencies, index), np.delete(self.powers, index))
+        noise = np.sqrt(self.channel.noise**2 + self.powers[index])
+        other.channel = self.channel.with_noise(noise)
+        other.sites = other._matched_sites()
+        return other
+
+    def without_flips(self) -> Self:
+        """Return a fit in which the flips have become noise, and so are still to be explained."""
+        other, first = self._with(self.frequencies, self.powers), self.record.first_channel
+        other.channel = replace(self.channel, noise=1.0, lost=first.lost, gained=first.gained)
+        other.sites = other._matched_sites()
+        return other
+
+    def held_at(self, frequencies: Floats, powers: Floats) -> Self:
+        """Return a fit with these tones, to which only the sites have adapted."""
+        other = self._with(self.record.aperture.folded(frequencies), powers)
+        other._share = 0.0
+        for _ in range(_HELD_CYCLES):
+            other._leave_out()
+            other._renew_sites(FIRST_STEP)
+        return other
+
+    def extended(self, record: Record) -> Self:
+        """Return these tones as a start for the whole `record`, of which this fit saw a part."""
+        other, own = self._with(self.frequencies, self.powers), self.channel
+        channel = replace(record.first_channel, noise=own.noise, lost=own.lost, gained=own.gained)
+        if isinstance(channel, IntervalChannel):
+            channel = replace(channel, unit=self._unit)
+        snapshots, n = len(record.y), 2 * len(self)
+        if snapshots == len(self.record.y):
+            means, covariances = self.posterior.means, self.posterior.covariances
+        else:
+            means, prior = np.zeros((snapshots, 2 * n)), np.pad(np.repeat(self.powers, 2), (0, n))
+            covariances = np.tile(np.diag(prior), (snapshots, 1, 1))
+        moments = Atoms(record.aperture, self.frequencies, snapshots).moments(means, covariances)
+        other.record, other.channel = record, channel
+        other._cavity = Cavity(*(moment.ravel() for moment in moments))
+        other.sites = other._matched_sites()
+        return other
+
+    def cycle(self, step: float) -> float:
+        """Update everything, the sites by this `step`, and return the change in evidence."""
+        aperture, posterior, before = self.record.aperture, self.posterior, self.evidence
+        self.evidence = posterior.log_evidence - self._leave_out()
+        self.frequencies = aperture.folded(self.frequencies + posterior.shifts)
+        self.powers = np.maximum(self.powers * posterior.growths, _LEAST_POWER)
+        self._improve_unit()
+        cavity = self._at_quantiser(self._cavity)
+        self._improve_channel(cavity)
+        self.evidence += self.channel.log_likelihood(cavity)
+        self.evidence += float(aperture.log_prior(self.frequencies).sum()) - _SCEPTICISM * bool(
+            len(self)
+        )
+        self._renew_sites(step)
+        self._rescale(1 / float(np.hypot(cavity.size, self.channel.noise)))
+        # The parameters take whole steps until the iteration has to damp itself.
+        self._share = min(step / FIRST_STEP, 1)
+        return float(abs(self.evidence - before) + posterior.ascent)
+
+    def values(self) -> Floats:
+        """Return the posterior mean of z."""
+        return self.posterior.atoms.values(self.posterior.means)
+
+    def likelihood_of(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return each snapshot's log-likelihood if z had these values, and its gradient."""
+        certain = self._at_quantiser(Cavity(values.ravel(), np.zeros(values.size)))
+        log_chances, scores = self.channel.log_chances(certain), self.channel.score(certain)[0]
+        return log_chances.reshape(values.shape).sum(axis=1), scores.reshape(values.shape)
+
+    def _with(self, frequencies: Floats, powers: Floats) -> Self:
+        other = copy(self)
+        other.frequencies, other.powers, other.evidence = frequencies, powers, -np.inf
+        other._posterior, other._share = None, 1.0
+        return other
+
+    def _leave_out(self) -> float:
+        """Find the cavities, and return the sum of ``log E[site | cavity]``."""
+        moments = self.posterior.atoms.moments(self.posterior.means, self.posterior.covariances)
+        means, variances = (moment.ravel() for moment in moments)
+        precisions, shifts = (site.ravel() for site in self.sites)
+        kept = np.maximum(1 - precisions * variances, 1e-9)
+        self._cavity = Cavity((means - variances * shifts) / kept, variances / kept)
+        left = self._cavity.means
+        exponent = inner(shifts, means + left) - inner(precisions * means, left)
+        return (exponent + float(np.log(kept).sum())) / 2
+
+    def _at_quantiser(self, cavity: Cavity) -> Cavity:
+        if self.record.thresholds is None:
+            return cavity
+        means, variances = cavity
+        return Cavity(means - self._unit * self.record.thresholds.ravel(), variances)
+
+    def _improve_unit(self) -> None:
+        if self.record.thresholds is None:
+            return
+        thresholds = self.record.thresholds.ravel()
+        gradient, information = self.channel.score(self._at_quantiser(self._cavity))
+        # The prior says that the thresholds are no larger than the input that they are part of.
+        precision = inner((information + 1 / len(thresholds)) * thresholds, thresholds) + 1e-300
+        self._unit_error = precision**-0.5
+        if not isinstance(self.channel, IntervalChannel):
+            self._unit -= self._share * inner(gradient, thresholds) / precision
+
+    def _improve_channel(self, cavity: Cavity) -> None:
+        old, new = self.channel, self.channel.improved(cavity)
+        self.channel = new.with_noise(old.noise * (new.noise / old.noise) ** self._share)
+
+    def _rescale(self, factor: float) -> None:
+        self.powers = factor**2 * self.powers
+        self.sites = Sites(self.sites.precisions / factor**2, self.sites.shifts / factor)
+        self._unit, self._unit_error = factor * self._unit, factor * self._unit_error
+        self.channel, self._cavity = self.channel.scaled(factor), self._cavity.scaled(factor)
+
+    def _renew_sites(self, step: float) -> None:
+        pairs = zip(self.sites, self._matched_sites(), strict=True)
+        self.sites, self._posterior = Sites(*(old + step * (new - old) for old, new in pairs)), None
+
+    def _matched_sites(self) -> Sites:
+        """Return the sites that give each cavity the mean and variance that its code does.
+
+        That takes the observed curvature. The expected one would do for a long record, but not
+        where a few bits carry each amplitude. A flipped bit can make it negative; its site is
+        then flat.
+        """
+        means, variances = cavity = self._at_quantiser(self._cavity)
+        gradient, nudge = self.channel.score(cavity)[0], _NUDGE * self.channel.noise
+        nudged = self.channel.score(Cavity(means + nudge, variances))[0]
+        curvature = np.maximum((gradient - nudged) / nudge, 0)
+        kept = np.maximum(1 - variances * curvature, 1e-3)
+        sites = curvature / kept, (gradient + curvature * self._cavity.means) / kept
+        return Sites(*(site.reshape(self.record.y.shape) for site in sites))
