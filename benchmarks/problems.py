@@ -63,6 +63,15 @@ def gaussian(m, n, s, seed):
     return Psi, noisy_bits(rng, Psi @ x, 0.1, 0.02), x
 
 
+def snapshots(m, n, s, count, seed):
+    """Snapshots with one support and independent Gaussian entries."""
+    rng = np.random.default_rng(seed)
+    Psi, X = rng.standard_normal((m, n)), np.zeros((n, count))
+    X[rng.choice(n, s, replace=False)] = rng.standard_normal((s, count))
+    X /= np.linalg.norm(X, axis=0)
+    return Psi, noisy_bits(rng, (Psi @ X).ravel(), 0.1, 0.02).reshape(m, count), X
+
+
 def photograph(size, bits_per_pixel, seed, name="camera", wavelet="haar"):
     """A single-pixel camera in a wavelet basis. `Psi.products` counts the products made."""
     import pywt

@@ -36,6 +36,25 @@ def density(t):
     return np.exp(-t * t / 2) / np.sqrt(2 * np.pi)
 
 
+def told_everything(Psi, y, support, noise, flip):
+    """The posterior mean by expectation propagation, told the support, the noise and the flips."""
+    columns, s = Psi[:, support], len(support)
+    precisions, shifts = np.zeros((2, len(y)))
+    for _ in range(40):
+        covariance = np.linalg.inv(columns.T * precisions @ columns + s * np.eye(s))
+        mean, variances = covariance @ (shifts @ columns), (columns @ covariance * columns).sum(1)
+        retained = 1 - variances * precisions
+        predicted, doubt = (columns @ mean - variances * shifts) / retained, variances / retained
+        spread = np.sqrt(doubt + noise**2)
+        chance = flip + (1 - 2 * flip) * ndtr(y * predicted / spread)
+        slope = (1 - 2 * flip) * density(predicted / spread) / spread
+        information = slope**2 / (chance * (1 - chance))
+        gain = 1 / (1 - doubt * information)
+        precisions += 0.6 * (gain * information - precisions)
+        shifts += 0.6 * (gain * (y * slope / chance + predicted * information) - shifts)
+    return unit(np.bincount(support, mean, Psi.shape[1]))
+
+
 def gamp(Psi, y, mean_square=1.0, damping=0.7):
     """Generalised approximate message passing, told only the mean square of Psi's entries.
 

@@ -10,9 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import onebit
 from benchmarks import hard_problems, problems
 from benchmarks.reference import error, is_exact, vamp
-from onebit._algorithms.likelihood.gaussian import covariance_of
+from onebit._algorithms.likelihood.columns import Columns
 from onebit._algorithms.likelihood.prior import Mixture
-from onebit._algorithms.likelihood.sampler import Regression, sample_supports
+from onebit._algorithms.likelihood.regression import Regression
+from onebit._algorithms.likelihood.sampler import Chain
+from onebit._kernels import newton
+from onebit._kernels.covariance import Covariance
 
 
 def decoded(problem, count, **options):
@@ -131,15 +134,24 @@ def test_inclusion_is_calibrated():
         assert is_nonzero[among].mean() == pytest.approx(inclusion[among].mean(), abs=slack)
 
 
-@pytest.mark.parametrize(("k", "m"), [(7, 30), (70, 60), (130, 55)])
+@pytest.mark.parametrize(("k", "m"), [(7, 30), (70, 60), (130, 55), (230, 300)])
 def test_covariance_in_either_dimension(k, m):
     rng = np.random.default_rng(0)
     C, d, lam = rng.standard_normal((k, m)), rng.random(m) + 0.1, 10 ** rng.uniform(-1, 3, k)
-    expected, found = np.linalg.inv(C * d @ C.T + np.diag(lam)), covariance_of(C, d, lam)
+    expected, found = (
+        np.linalg.inv(C * d @ C.T + np.diag(lam)),
+        Covariance(Columns(C, 0), d, lam, 1),
+    )
     assert_allclose(found.times(np.eye(k)), expected, atol=1e-9)
     assert_allclose(found.variances, expected.diagonal(), rtol=1e-7)
     assert_allclose(found.value_variances, (C.T @ expected @ C).diagonal(), rtol=1e-7)
-    assert_allclose(found.with_values(np.array([5, 2])), (expected @ C)[[5, 2]], atol=1e-9)
+    # Its cross terms show in the variance that undecided entries add to the cavities.
+    widening, zeros = rng.random(k) + 0.1, np.zeros(m)
+    of_w = np.array([0 * lam, expected.diagonal(), 0 * lam])
+    added = newton.widened(
+        found, of_w, np.zeros((3, m)), widening, (d, zeros), zeros, (zeros, zeros)
+    )
+    assert_allclose(added[1], widening / expected.diagonal() @ (expected @ C) ** 2, rtol=1e-7)
 
 
 @pytest.mark.parametrize("width", [1, 2])
@@ -155,8 +167,8 @@ def test_sampler_agrees_with_enumerating_every_support(width):
         means.append(mean)
         evidence = np.exp(mean @ shifts / 2) / np.sqrt(np.linalg.det(precision))
         weights.append(odds ** support.sum() * evidence)
-    regression = Regression(C, np.ones(40), 0 * shifts, 0 * shifts, shifts, 0)
-    slabs = Mixture(np.array([odds]), np.zeros((width, 1)), np.ones(1), np.zeros(1))
-    sample = sample_supports(regression, slabs, np.arange(n), np.array([0]), 3)
+    regression = Regression(Columns(C, 0), np.ones(40), 0 * shifts, 0 * shifts, shifts)
+    slabs = Mixture(np.array([odds]), np.zeros((width, 1)), np.ones(1), np.zeros(1), False)
+    sample = Chain([regression], [slabs], np.arange(n), np.array([0]), 3).run()
     assert_allclose(sample.verdict.inclusion, np.average(supports, 0, weights), atol=0.1)
-    assert_allclose(sample.mean, np.average(means, 0, weights), atol=0.1)
+    assert_allclose(sample.moments[0].mean, np.average(means, 0, weights), atol=0.1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.likelihood.columns import Columns
 from onebit._algorithms.likelihood.exact import ExactPosterior
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
@@ -96,7 +97,7 @@ class Covariates:
             return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)), channel.known_unit)
         columns = np.vstack([root_m * self.basis, centred / size])
         posterior = ExactPosterior(
-            channel, columns, len(columns), dots(y[None], columns)[0] / len(y)
+            channel, Columns(columns, len(columns)), dots(y[None], columns)[0] / len(y)
         )
         for iteration in range(_MOST_ITERATIONS):
             if posterior.update(0.7) < _SETTLED and iteration > 5:

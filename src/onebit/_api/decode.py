@@ -1,13 +1,13 @@
 """The decoder that uses the true likelihood."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.likelihood.design import Design
+from onebit._algorithms.likelihood.design import Design, Snapshot
 from onebit._algorithms.likelihood.infer import infer
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, Fit, Iteration
 from onebit._algorithms.likelihood.prediction import predictor
@@ -30,7 +30,9 @@ def decode(
     thresholds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     edges: ArrayLike | None = None,
+    nonnegative: bool = False,
     real: bool = False,
+    joint: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
 ) -> DecodeResult | Any:
@@ -42,7 +44,7 @@ def decode(
 
     Parameters
     ----------
-    Psi, y, intercept, thresholds, weights, edges, real, threads, callback
+    Psi, y, intercept, thresholds, weights, edges, nonnegative, real, joint, threads, callback
         As for `pdasc`.
 
     Returns
@@ -66,31 +68,63 @@ def decode(
     (True, 0.1)
     """
     with solver_call("use pdasc with a lower max_support", threads, callback) as call:
-        inputs = Inputs(Psi, y, call, bits=True, weights=weights, edges=edges, real=real)
+        inputs = Inputs(
+            Psi,
+            y,
+            call,
+            bits=True,
+            weights=weights,
+            edges=edges,
+            real=real,
+            nonnegative=nonnegative,
+            joint=joint,
+        )
         results: list[DecodeResult] = []
-        for group in inputs.groups(intercept, thresholds):
-            design = Design(group.matrix, group.covariates.basis, group.covariates.has_intercept)
-            job = partial(_decode_one, inputs, group, design)
-            results += run_jobs(design.sensing, map(job, group.problems))
+        problems = [_problems(inputs, group) for group in inputs.groups(intercept, thresholds)]
+        if inputs.is_joint:
+            problems = [[[problem for group in problems for [problem] in group]]]
+        for batch in problems:
+            jobs = (_decode(inputs, together) for together in batch)
+            for found in run_jobs(batch[0][0].design.sensing, jobs):
+                results += found
     return one_or_batch(results)
 
 
-def _decode_one(inputs: Inputs, group: Group, design: Design, problem: int) -> Job[DecodeResult]:
+class _Problem(NamedTuple):
+    number: int
+    group: Group
+    design: Design
+
+
+def _problems(inputs: Inputs, group: Group) -> list[list[_Problem]]:
+    """Return each problem of a group in a list of its own, as if it had no other snapshots."""
+    covariates = group.covariates
+    design = Design(group.matrix, covariates.basis, covariates.has_intercept, inputs.is_nonnegative)
+    return [[_Problem(number, group, design)] for number in group.problems]
+
+
+def _decode(inputs: Inputs, problems: list[_Problem]) -> Job[list[DecodeResult]]:
+    """Decode snapshots that share a support."""
     call = inputs.call
-    iteration = Iteration(call.reporter(problem))
-    fit = yield from infer(design, group.channel(problem), iteration)
-    if fit is None:
+    iteration = Iteration(call.reporter(problems[0].number))
+    snapshots = [Snapshot(design, group.channel(number)) for number, group, design in problems]
+    fits = yield from infer(snapshots, iteration)
+    if fits is None:
         call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
-        return _nothing(inputs, group, problem)
+        return [_nothing(inputs, group, number) for number, group, _ in problems]
+    is_reliable = fits[0].is_reliable
     if not iteration.converged and not iteration.is_stopped:
         call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
-    elif not fit.is_reliable:
+    elif not is_reliable:
         call.warn(
             ConvergenceWarning,
             "Psi has nearly parallel columns, and too many entries matter to weigh them against "
             "each other; trust Psi @ x, but not support, inclusion or stderr",
         )
-    return _result(inputs, group, fit, iteration.converged and fit.is_reliable)
+    return [
+        _result(inputs, problem.group, fit, iteration.converged and is_reliable)
+        for problem, fit in zip(problems, fits, strict=True)
+    ]
 
 
 def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
@@ -102,9 +136,6 @@ def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
         noise=np.inf,
         flip_probability=_per_bit(inputs, np.full(m, 0.5)),
         stderr=np.empty(0),
-        inclusion=np.zeros(inputs.shape[1]),
-        credible_sets=(),
-        flip_rates=(0.5, 0.5),
     )
 
 
@@ -121,10 +152,10 @@ def _result(inputs: Inputs, group: Group, fit: Fit, converged: bool) -> DecodeRe
         **estimate_fields(inputs, fit.mean, offsets, support),
         converged=converged,
         flip_rate=channel.flip_rate,
-        noise=channel.noise / covariates.size_of(signal, channel.weights),
+        noise=channel.noise / (covariates.size_of(signal, channel.weights) or np.nan),
         flip_probability=_per_bit(inputs, flipped),
         stderr=row_norms(fit.errors.reshape(inputs.shape[1], -1)[support]),
-        inclusion=fit.verdict.inclusion,
+        inclusion=fit.verdict.inclusion.copy(),
         credible_sets=tuple(sorted([*support[:, None].copy(), *fit.shared_sets], key=min)),
         flip_rates=(channel.lost, channel.gained),
     )

@@ -58,7 +58,9 @@ class Inputs:
         edges: object = None,
         real: object = False,
         nonnegative: object = False,
+        joint: object = False,
     ) -> None:
+        self.is_joint = options.flag("joint", joint)
         self.is_nonnegative = options.flag("nonnegative", nonnegative)
         is_real = options.flag("real", real) or self.is_nonnegative
         self._edges = None if edges is None else checked_edges(edges)
@@ -85,7 +87,8 @@ class Inputs:
         self.y = _in_real_form("y", rows, self.is_complex)
         if bits and not (edges is None and to_signs(self.y, self.y.shape[1])):
             self.y = np.array([checked_codes(row, self._edges, self.is_complex) for row in self.y])
-            if (self.y.min(axis=1) == self.y.max(axis=1)).any():
+            are_constant = self.y.min(axis=1) == self.y.max(axis=1)
+            if are_constant.all() if self.is_joint else are_constant.any():
                 call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")
 
     def to_real(self, name: str, x: Array) -> Floats:

@@ -24,3 +24,15 @@ cdef void add_dots(const Product *product, int threads) noexcept nogil
 cdef void add_combinations(const Product *product, int threads) noexcept nogil
 cdef int poll_interrupt(double *last_poll) except -1 nogil
 cdef Rows rows_of(array) except *
+
+
+cdef inline void add_product(
+    bint combining, const double *vectors, Py_ssize_t count, Rows matrix, double *out, int threads
+) noexcept nogil:
+    """out += vectors @ matrix if `combining`, and else vectors @ matrix.T, for packed rows."""
+    cdef Product product = Product(matrix, vectors, count, matrix.count, out, matrix.length, NULL)
+    if combining:
+        add_combinations(&product, threads)
+    else:
+        product.vector_stride, product.out_stride = matrix.length, matrix.count
+        add_dots(&product, threads)

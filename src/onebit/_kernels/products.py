@@ -11,6 +11,7 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels import native
 from onebit._kernels.threads import thread_count
+from onebit._kernels.vectors import inner as inner
 
 SMALL_INTEGERS = tuple(map(np.dtype, native.INTEGER_TYPES))
 
@@ -94,8 +95,3 @@ def row_norms(rows: Array) -> Floats:
     """Return the Euclidean length of each row of a real block."""
     norms: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
     return norms
-
-
-def inner(first: Floats, second: Floats) -> float:
-    """Return the inner product of two vectors."""
-    return float(np.einsum("i,i", first, second))

@@ -1,5 +1,6 @@
 """Short loops over bits and estimates, which in NumPy would outlast solving a small problem."""
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, sqrt
 
 from onebit._kernels.buffers cimport doubles_of
@@ -46,3 +47,29 @@ def unit_length(vector):
         if x[j] != 0:
             unit[j] /= length
     return direction
+
+
+def inner(first, second):
+    """Return the inner product of two vectors of doubles, with any strides."""
+    cdef Py_ssize_t i, lane, step, other_step, count = len(first)
+    cdef const double *a = strided(first, count, &step)
+    cdef const double *b = strided(second, count, &other_step)
+    cdef double[4] sums = [0, 0, 0, 0]  # Separate sums need not wait for each other.
+    for i in range(0, count - 3, 4):
+        for lane in range(4):
+            sums[lane] += a[(i + lane) * step] * b[(i + lane) * other_step]
+    for i in range(count - count % 4, count):
+        sums[0] += a[i * step] * b[i * other_step]
+    return (sums[0] + sums[1]) + (sums[2] + sums[3])
+
+
+cdef const double *strided(vector, Py_ssize_t count, Py_ssize_t *step) except NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(vector, &view, PyBUF_STRIDES)
+    try:
+        if view.ndim != 1 or view.shape[0] != count or vector.dtype.char != "d":
+            raise ValueError("an inner product needs two vectors of doubles, of one length")
+        step[0] = view.strides[0] // <Py_ssize_t>sizeof(double)
+        return <const double *>view.buf
+    finally:
+        PyBuffer_Release(&view)

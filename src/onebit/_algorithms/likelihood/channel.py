@@ -7,13 +7,16 @@ of weight w counts as w copies, of which such a prediction leaves out one.
 `signs` and `intervals` hold the two kinds of quantiser.
 """
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import mul, truediv
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from onebit._arrays import Floats
+from onebit._kernels import scoring, sites
 from onebit._kernels.products import inner
 
 _NOISE_RANGE = (1e-4, 1e2)  # Relative to measured values of unit mean square.
@@ -26,6 +29,7 @@ _FLIP_RESTRAINT = 30
 # Standard errors of their difference at which the two rates part, and at which they join again.
 _PART, _JOIN = 3.3, 2.5
 _NOISE_WEIGHT = 0.05  # Of a change in log(noise), against one of the values in their errors.
+_ALL_FREE, _NO_GRADIENT = np.eye(4).tolist(), np.zeros(4)
 
 
 class Cavity(NamedTuple):
@@ -37,13 +41,19 @@ class Cavity(NamedTuple):
     @property
     def size(self) -> float:
         """The root mean square of the values that it predicts."""
-        return float(
-            np.sqrt((inner(self.means, self.means) + self.variances.sum()) / len(self.means))
-        )
+        return math.sqrt(sites.mean_square(self))
 
     def scaled(self, factor: float) -> Self:
         """Return the cavity of values that are `factor` times as large."""
-        return type(self)(factor * self.means, factor**2 * self.variances)
+        return type(self)(*sites.scaled(self, factor, factor**2))
+
+
+class Peers(NamedTuple):
+    """What is typical of the snapshots that a channel is one of."""
+
+    number: int
+    log_noise: float
+    log_rate: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +74,8 @@ class Channel(ABC):
         What each row of Psi has been multiplied by, and so its noise.
     lost, gained
         The chance that +1 arrives as -1, and that -1 arrives as +1.
+    peers
+        Other snapshots, which share the weak priors and draw the parameters towards their own.
     """
 
     y: Floats
@@ -74,6 +86,7 @@ class Channel(ABC):
     noise: float
     lost: float
     gained: float
+    peers: Peers | None = None
 
     @abstractmethod
     def score(self, cavity: Cavity) -> tuple[Floats, Floats]:
@@ -112,11 +125,11 @@ class Channel(ABC):
 
     def with_gains(self, gains: Floats) -> Self:
         """Return the channel for rows that have been multiplied by `gains`."""
-        return replace(self, gains=gains)
+        return self._with(gains=gains)
 
     def with_noise(self, noise: float) -> Self:
         """Return the channel with this much noise, as far as that is within bounds."""
-        return replace(self, noise=min(max(float(noise), _NOISE_RANGE[0]), _NOISE_RANGE[1]))
+        return self._with(noise=min(max(float(noise), _NOISE_RANGE[0]), _NOISE_RANGE[1]))
 
     def scaled(self, factor: float) -> Self:
         """Return the channel for measured values that are `factor` times as large."""
@@ -124,35 +137,37 @@ class Channel(ABC):
 
     def drift_from(self, earlier: Self) -> float:
         """Return how much it has changed, as if in posterior standard deviations of the values."""
-        return _NOISE_WEIGHT * abs(float(np.log(self.noise / earlier.noise)))
+        return _NOISE_WEIGHT * abs(math.log(self.noise / earlier.noise))
 
     def improved(self, cavity: Cavity) -> Self:
         """Take one bounded step of Fisher scoring in the logarithms of the parameters."""
         gradient, information = self.derivatives(cavity)
-        are_equal = self._asymmetry(gradient, information) < (
-            _PART if self.lost == self.gained else _JOIN
-        )
-        rates = np.array([self.lost, self.gained])
-        shares = np.array([1 - self.positive, self.positive])
-        if are_equal and self.lost != self.gained:
-            return replace(self, lost=self.flip_rate, gained=self.flip_rate).improved(cavity)
+        noise, lost, gained = self.noise, self.lost, self.gained
+        are_equal = self._asymmetry(gradient, information) < (_PART if lost == gained else _JOIN)
+        if are_equal and lost != gained:
+            return self._with(lost=self.flip_rate, gained=self.flip_rate).improved(cavity)
         # Each row is a parameter that is free to move, in terms of the four above.
-        free = np.diag([1, *rates, 0])[:3]
+        rates, shares = [lost, gained], [1 - self.positive, self.positive]
+        rows = [[1.0, 0, 0, 0], [0, lost, 0, 0], [0, 0, gained, 0]]
         if are_equal:
-            free, rates, shares = np.array([free[0], free[1] + free[2]]), rates[:1], min(shares)
+            rates, shares, rows = [lost], [min(shares)], [rows[0], [0, lost, gained, 0]]
         # The priors are flat-topped: they also push back from the upper ends.
-        flipped = rates / shares
-        pull = np.append(
-            _NOISE_PRIOR * (1 - self.noise) / (1 + self.noise),
-            (_FLIP_PRIOR - 2 * flipped - _FLIP_RESTRAINT * flipped**4) / len(rates),
-        )
-        step = np.linalg.solve(
-            free @ information @ free.T + np.eye(len(free)), free @ gradient + pull
-        )
-        factors = np.exp(step / max(2 * np.abs(step).max(), 1))
-        rates = np.clip(rates * factors[1:], LEAST_RATE, _MOST_FLIPPED * shares)
-        moved = replace(self, lost=float(rates[0]), gained=float(rates[-1]))
-        return moved.with_noise(factors[0] * self.noise)
+        pull = [_NOISE_PRIOR * (1 - noise) / (1 + noise)]
+        for flipped in map(truediv, rates, shares):
+            pull.append((_FLIP_PRIOR - 2 * flipped - _FLIP_RESTRAINT * flipped**4) / len(rates))
+        if self.peers is not None:
+            pull = [part / self.peers.number for part in pull]
+            pull[0] += self.peers.log_noise - math.log(noise)
+            for place, rate in enumerate(rates, 1):
+                pull[place] += self.peers.log_rate - math.log(rate)
+        step = scoring.damped_step(information, gradient, rows, pull)
+        length = max(2 * max(map(abs, step)), 1)
+        factor, *factors = (math.exp(part / length) for part in step)
+        rates = [
+            min(max(rate * change, LEAST_RATE), _MOST_FLIPPED * share)
+            for rate, change, share in zip(rates, factors, shares, strict=True)
+        ]
+        return self._with(lost=rates[0], gained=rates[-1]).with_noise(factor * noise)
 
     def offset(self, cavity: Cavity) -> float:
         """Return one step of Fisher scoring for a constant added to the measured values."""
@@ -164,6 +179,21 @@ class Channel(ABC):
 
         An offset of the comparator also favours one sign, so the step is free to add one.
         """
-        contrast = np.linalg.solve(information + np.eye(4), [0, 1, -1, 0])
-        difference = self.lost - self.gained + contrast @ gradient
-        return float(abs(difference) / np.sqrt(abs(contrast[1] - contrast[2])))
+        contrast = scoring.damped_step(information, _NO_GRADIENT, _ALL_FREE, [0, 1, -1, 0])
+        difference = self.lost - self.gained + sum(map(mul, contrast, gradient.tolist()))
+        return float(abs(difference) / math.sqrt(abs(contrast[1] - contrast[2]) + 1e-300))
+
+    def _with(self, **changes: object) -> Self:
+        """Do as `dataclasses.replace`, which takes as long as a step on a few hundred bits."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        return changed
+
+
+def acquainted(channels: list[Channel]) -> list[Channel]:
+    """Return the channels of snapshots, each knowing what is typical of them all."""
+    if len(channels) == 1:
+        return channels
+    logs = np.log([(channel.noise, channel.flip_rate) for channel in channels]).mean(axis=0)
+    peers = Peers(len(channels), *logs.tolist())
+    return [channel._with(peers=peers) for channel in channels]

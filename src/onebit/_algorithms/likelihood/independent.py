@@ -7,40 +7,36 @@ from the central limit theorem, and so does the part of each that is an echo of 
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import Cavity
-from onebit._algorithms.likelihood.shared import SharedPosterior, State
+from onebit._algorithms.likelihood.design import Snapshot
+from onebit._algorithms.likelihood.shared import SharedVariances
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots
 
 
-class IndependentPosterior(SharedPosterior):
+class IndependentVariances(SharedVariances):
     """It keeps damped scores in place of the bits' shifts, and their mean information."""
 
-    def _begin(self) -> None:
-        super()._begin()
-        self._fixed: Floats = np.zeros(len(self._signal))  # The covariates' part of the values.
-        self._latest: Floats = np.zeros(len(self._mean))
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(snapshot)
+        self._offsets: Floats = np.zeros_like(self._bit_shifts)
+        self._latest: Floats = np.zeros_like(self._mean)
 
-    def _offsets(self) -> Floats:
-        return self._fixed
+    def offsets(self) -> Floats:
+        return self._offsets
 
-    def _propagate(self, step: float) -> State:
-        gradient, information = self._channel.score(self._cavity)
+    def look(self, step: float) -> tuple[Floats, float]:
+        gradient, information = self.channel.score(self.cavity)
         self._bit_shifts += step * (gradient - self._bit_shifts)
-        self._bit_precision += step * (float(information.mean()) - self._bit_precision)
-        scores, covariates = self._bit_shifts, self._design.covariates
-        look_variance = 1 / (len(scores) * self._bit_precision)
-        moves = look_variance * dots(scores[None], covariates)
-        self._fixed = self._fixed + step * combine(moves, covariates)[0]
+        self.bit_precision += step * (float(information.mean()) - self.bit_precision)
+        scores, covariates = self._bit_shifts, self.design.covariates
+        variance = 1 / (len(scores) * self.bit_precision)
+        moves = variance * dots(scores[None], covariates)
+        self._offsets = self._offsets + step * combine(moves, covariates)[0]
         self._mean += step * (self._latest - self._mean)  # Damped in step with the scores.
-        looks = self._mean + look_variance * self._sensing.correlate(scores[None])[0]
-        state = self._denoised(looks, look_variance)
+        return self._mean + variance * self._sensing.correlate(scores[None])[0], variance
 
-        spread = state.squared_error()
-        values = self._sensing.apply(state.estimate[None])[0] + self._fixed
-        echo = spread * self._channel.own * scores
-        self._cavity = Cavity(values - echo, np.full_like(values, spread))
-        scale = self._cavity.size
-        self._fixed, self._latest = self._fixed / scale, state.estimate / scale
-        self._rescale(scale)
-        return state
+    def absorb(self, estimate: Floats, squared_error: float, step: float) -> None:
+        values = self._sensing.apply(estimate[None])[0] + self._offsets
+        echo = squared_error * self.channel.own * self._bit_shifts
+        scale = self._predict(values - echo, squared_error)
+        self._offsets, self._latest = self._offsets / scale, estimate / scale

@@ -17,22 +17,24 @@ What is left to choose is how to find that Gaussian's marginals, and this module
 
 - On a working set of k columns they are exact, for ``m k^2`` an iteration (`working`). That needs
   few entries to matter, and the columns outside to be nearly independent of them.
-- With shared variances they cost a few products (`shared`, or `independent` for the plainest
-  matrices). That needs many entries to matter, and no columns to be nearly parallel.
+- With shared variances they cost a few products (`many`, over `shared` or `independent`).
+  That needs many entries to matter, and no columns to be nearly parallel.
 - On all the columns they are exact with no conditions, for ``m n min(m, n)``.
+
+Snapshots that share a support each have their own Gaussian and channel, and meet in the prior.
 """
 
 import numpy as np
 
-from onebit._algorithms.entries import whole_entries
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.likelihood.channel import Channel
-from onebit._algorithms.likelihood.design import Design
+from onebit._algorithms.likelihood.design import Design, Snapshot, live_entries, redesigned, sweep
 from onebit._algorithms.likelihood.detection import stands_out
 from onebit._algorithms.likelihood.eigenvalues import Eigenvalues
-from onebit._algorithms.likelihood.independent import IndependentPosterior
+from onebit._algorithms.likelihood.held import HeldPosterior
+from onebit._algorithms.likelihood.independent import IndependentVariances
 from onebit._algorithms.likelihood.iteration import Fit, Iteration
-from onebit._algorithms.likelihood.shared import SharedPosterior
+from onebit._algorithms.likelihood.many import ManyEntries
+from onebit._algorithms.likelihood.shared import SolvedVariances
 from onebit._algorithms.likelihood.start import Start
 from onebit._algorithms.likelihood.working import WorkingPosterior
 
@@ -43,24 +45,30 @@ _FEW_BITS = 128  # So few that choosing a working set would overfit them.
 _PREDICTIVE = 4  # A gain of leave-one-out log-likelihood that pure noise seldom reaches.
 
 
-def infer(design: Design, channel: Channel, iteration: Iteration) -> Job[Fit | None]:
-    """Return the posterior, or None if the bits look like noise."""
-    sensing, target = design.sensing, design.target(channel)
-    correlations = (yield target[None])[0]
-    if np.ptp(channel.y) == 0 or not np.abs(correlations).max() > 1e-9 * np.sqrt(len(target)):
+def infer(snapshots: list[Snapshot], iteration: Iteration) -> Job[list[Fit] | None]:
+    """Return the posterior of each snapshot, or None if the bits look like noise."""
+    design, count = snapshots[0].design, len(snapshots)
+    targets = [design.target(channel) for design, channel in snapshots]
+    correlations = yield from sweep(snapshots, [target[None] for target in targets])
+    m = len(targets[0])
+    is_constant = all(channel.y.min() == channel.y.max() for _, channel in snapshots)
+    if is_constant or not max(np.abs(row).max() for row in correlations) > 1e-9 * np.sqrt(m):
         return None
     cost = _cost_of_all_columns(design)
-    is_small = cost <= _TRIVIAL or (len(target) <= _FEW_BITS and cost <= _CHEAP)
-    start = Start(design, target, correlations, _largest_working_set(design, 2 * _TRIVIAL))
+    is_small = count * cost <= (_CHEAP if m <= _FEW_BITS else _TRIVIAL)
+    cost *= np.sqrt(count)  # More snapshots may take longer, but not in proportion.
+    start = Start(snapshots, targets, correlations, _largest_working_set(design, 2 * _TRIVIAL))
+    del correlations
     is_correlated = start.is_correlated()
     takes_all = is_small or (is_correlated and cost <= _CHEAP)
-    if not design.has_gains and (gains := start.taming_gains(takes_all)) is not None:
-        design = design.with_gains(gains)
-        return run_jobs(design.sensing, [infer(design, channel, iteration)])[0]
+    if design.row_gains is None and (peaked := start.peaked_columns(takes_all)).size:
+        tamed = redesigned(snapshots, lambda design: design.tamed(peaked))
+        if tamed[0].design is not design:
+            return run_jobs(tamed[0].design.sensing, [infer(tamed, iteration)])[0]
 
-    has_signal = start.is_beyond_chance() or (yield from stands_out(sensing, target))
+    has_signal = start.is_beyond_chance() or (yield from stands_out(snapshots, targets))
     if takes_all:
-        exact, gain = _on_all_columns(design, channel, iteration, is_correlated)
+        exact, gain = _on_all_columns(snapshots, iteration, is_correlated)
         # Strong correlations can hide from `stands_out` a signal that predicts the bits.
         return exact.finish() if has_signal or gain > _PREDICTIVE else None
     if not has_signal:
@@ -68,58 +76,60 @@ def infer(design: Design, channel: Channel, iteration: Iteration) -> Job[Fit | N
 
     # A working set would misjudge the columns outside it if the spectrum is wide or the rows are
     # uneven. That takes products to find out, so it needs both a suspicion and an alternative.
-    is_suspect = (is_correlated or design.has_gains) and cost <= _AFFORDABLE
-    eigenvalues = Eigenvalues(sensing) if is_suspect else None
+    is_suspect = (is_correlated or design.row_gains is not None) and cost <= _AFFORDABLE
+    eigenvalues = Eigenvalues(design.sensing) if is_suspect else None
     is_plain = eigenvalues is None or not (eigenvalues.is_wide or eigenvalues.has_uneven_rows)
-    if is_plain and (fit := (yield from _on_working_set(design, channel, start, iteration))):
-        return fit
+    if is_plain and (fits := (yield from _on_working_set(snapshots, start, iteration))):
+        return fits
     del start
-    return _on_many_entries(
-        design, channel, eigenvalues or Eigenvalues(sensing), iteration, is_correlated
-    )
+    eigenvalues = eigenvalues or Eigenvalues(design.sensing)
+    if eigenvalues.has_uneven_rows and cost > _CHEAP:
+        even = redesigned(snapshots, Design.with_even_rows)
+        eigenvalues = Eigenvalues(even[0].design.sensing)
+    else:
+        even = snapshots
+    if cost <= (_AFFORDABLE if eigenvalues.is_wide else _CHEAP * eigenvalues.has_uneven_rows):
+        return _on_all_columns(snapshots, iteration, is_correlated)[0].finish()
+    return _on_many_entries(even, eigenvalues, iteration)
 
 
 def _on_working_set(
-    design: Design, channel: Channel, start: Start, iteration: Iteration
-) -> Job[Fit | None]:
+    snapshots: list[Snapshot], start: Start, iteration: Iteration
+) -> Job[list[Fit] | None]:
     """Return None if too many entries matter."""
     has_neighbours = start.has_neighbours()
     if start.is_too_small and not has_neighbours:
         return None
-    first = start.entries, start.columns, start.lasso(iteration)
-    working = WorkingPosterior(design, channel, *first, iteration, is_correlated=False)
-    most = _largest_working_set(design, _AFFORDABLE / 5 if has_neighbours else 2 * _TRIVIAL)
+    values = start.lasso(iteration) if len(snapshots) == 1 else None
+    held = HeldPosterior(snapshots, start.entries, start.columns, values)
+    working = WorkingPosterior(held, iteration, is_correlated=False)
+    granted = _AFFORDABLE / 5 if has_neighbours else 2 * _TRIVIAL
+    most = _largest_working_set(snapshots[0].design, granted)
     return working.finish() if (yield from working.grow_within(most, has_neighbours)) else None
 
 
 def _on_many_entries(
-    design: Design,
-    channel: Channel,
-    eigenvalues: Eigenvalues,
-    iteration: Iteration,
-    is_correlated: bool,
-) -> Fit:
-    cost, even = _cost_of_all_columns(design), design
-    if eigenvalues.has_uneven_rows and cost > _CHEAP:
-        even = design.with_even_rows()
-        eigenvalues = Eigenvalues(even.sensing)
-    if cost <= (_AFFORDABLE if eigenvalues.is_wide else _CHEAP * eigenvalues.has_uneven_rows):
-        return _on_all_columns(design, channel, iteration, is_correlated)[0].finish()
+    snapshots: list[Snapshot], eigenvalues: Eigenvalues, iteration: Iteration
+) -> list[Fit]:
+    """Use shared variances. The `eigenvalues` are those of the first snapshot's matrix."""
+    rules = {snapshots[0].design: eigenvalues}
+    for design, _ in snapshots:
+        rules[design] = rules.get(design) or Eigenvalues(design.sensing)
+    live = live_entries(snapshots)
     if eigenvalues.is_like_independent:
-        fit = IndependentPosterior(even, eigenvalues, channel).run(iteration)
+        fits = ManyEntries(list(map(IndependentVariances, snapshots)), live).run(iteration)
         if iteration.converged or iteration.is_stopped:
-            return fit
-    return SharedPosterior(even, eigenvalues, channel).run(iteration)
+            return fits
+    solved = [SolvedVariances(snapshot, rules[snapshot.design]) for snapshot in snapshots]
+    return ManyEntries(solved, live).run(iteration)
 
 
 def _on_all_columns(
-    design: Design, channel: Channel, iteration: Iteration, is_correlated: bool
+    snapshots: list[Snapshot], iteration: Iteration, is_correlated: bool
 ) -> tuple[WorkingPosterior, float]:
     """Return the posterior under a Gaussian prior, and its leave-one-out gain over chance."""
-    width = design.sensing.entry_width
-    columns = design.sensing.columns(whole_entries(width * design.live, width))
-    zeros = np.zeros(len(columns))
-    exact = WorkingPosterior(design, channel, design.live, columns, zeros, iteration, is_correlated)
+    held = HeldPosterior(snapshots, live_entries(snapshots))
+    exact = WorkingPosterior(held, iteration, is_correlated)
     return exact, exact.fit_gaussian()
 
 

@@ -8,7 +8,7 @@ Fisher's information would take a sum over all the levels. But log P is concave,
 curvature serves, weighted by the chance that the code is true.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -106,7 +106,16 @@ class IntervalChannel(Channel):
         return self.unit if np.sort(self.counts)[-3] > strays + 3 * np.sqrt(strays) else None
 
     def scaled(self, factor: float) -> Self:
-        return replace(self.with_noise(factor * self.noise), unit=factor * self.unit)
+        return super().scaled(factor)._with(unit=factor * self.unit)
+
+    def improved(self, cavity: Cavity) -> Self:
+        """Step in log(unit) too. If few codes tell it, the length of w is slow to follow them."""
+        terms, improved = self._terms(cavity), super().improved(cavity)
+        # Stretching the edges is like shrinking both the prediction and its spread.
+        slopes = -self._contrast * (terms.bend + terms.slope * cavity.means / terms.spread)
+        scores = self.weights * slopes / terms.chance
+        step = scores.sum() / (inner(scores, slopes / terms.chance) + 1)
+        return improved._with(unit=self.unit * float(np.exp(np.clip(step, -1, 1) / 2)))
 
     def drift_from(self, earlier: Self) -> float:
         stretch = _LENGTH_WEIGHT * abs(float(np.log(self.unit / earlier.unit)))

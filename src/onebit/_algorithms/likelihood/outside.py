@@ -4,6 +4,7 @@ With g the bits' scores, such a column has the look ``Psi_j' g / I``, of varianc
 sweep gives them all. For columns that are independent of the set and spread over all the bits,
 ``I = |g|^2``. Columns that the set partly spans have less, and sparse ones a heavier tail. So the
 same sweep takes the scores with random signs, whose correlations show what chance alone produces.
+Many snapshots show that for each column singly, as they must: they would add up any error in it.
 """
 
 from typing import Self
@@ -13,9 +14,10 @@ from scipy.special import chdtri
 
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
-from onebit._algorithms.likelihood.exact import ExactPosterior
-from onebit._algorithms.likelihood.pooled import Pool
-from onebit._algorithms.likelihood.prior import Looks
+from onebit._algorithms.likelihood.design import sweep
+from onebit._algorithms.likelihood.held import HeldPosterior
+from onebit._algorithms.likelihood.pooled import pool_of
+from onebit._algorithms.likelihood.prior import Looks, Mixture
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import inner, row_norms
 
@@ -28,33 +30,53 @@ class Outside:
     `information` is their I, as a share of ``|g|^2``.
     """
 
-    def __init__(self, entries: Indices, scores: Floats, information: float = 1.0) -> None:
-        self.entries, self._scores, self.information = entries, scores, information
-        self.pool = Pool(scores)
+    def __init__(
+        self, held: HeldPosterior, entries: Indices, scores: Floats, information: float
+    ) -> None:
+        self.entries, self._scores, self._information = entries, scores, information
+        self._pool = pool_of(scores, len(held.snapshots), held.snapshots[0].design.is_nonnegative)
+        self.counts = self._pool.counts
 
     @classmethod
-    def swept(cls, posterior: ExactPosterior, entries: Indices, width: int) -> Job[Self]:
+    def swept(cls, held: HeldPosterior, entries: Indices) -> Job[Self]:
         """Test the `entries` against this posterior."""
-        g = posterior.gradient / np.sqrt(inner(posterior.gradient, posterior.gradient))
-        signs = np.random.default_rng(2).choice([-1.0, 1.0], (_NULLS, len(g)))
-        correlations = yield np.vstack([g, posterior.unexplained(signs * g)])
-        scores, *nulls = (row.reshape(-1, width) for row in correlations)
-        information = _variance(np.concatenate([row_norms(t)[entries] for t in nulls]), width)
-        return cls(entries, scores[entries] / np.sqrt(information), information)
+        rng, blocks, width = np.random.default_rng(2), [], held.width
+        for posterior in held.posteriors:
+            g = posterior.gradient
+            signs = 2.0 * rng.integers(0, 2, (_NULLS, len(g))) - 1
+            blocks.append(
+                np.vstack([g, posterior.scores_by_chance(signs)]) / (inner(g, g) ** 0.5 or 1)
+            )
+        correlations = yield from sweep(held.snapshots, blocks)
+        scores = np.hstack([rows[0].reshape(-1, width)[entries] for rows in correlations])
+        nulls = [
+            row_norms(row.reshape(-1, width))[entries] for rows in correlations for row in rows[1:]
+        ]
+        information = _variance(np.concatenate(nulls), width)
+        scores /= np.sqrt(information)
+        if len(blocks) > 1:
+            scores /= np.sqrt(_relative_variances(np.array(nulls), width))[:, None]
+        return cls(held, entries, scores, information)
 
-    def looks(self, posterior: ExactPosterior) -> Looks:
-        """Return the looks at the knots of `pool`."""
-        return self.pool.looks(1 / (self.information * posterior.information.sum()))
+    def looks(self, held: HeldPosterior) -> Looks:
+        """Return a few looks, weakest first, each of which stands for `counts` entries."""
+        return self._pool.looks(held.lone_variances / self._information)
+
+    def inclusion(self, held: HeldPosterior, mixture: Mixture) -> Floats:
+        """Return the chance that each entry is not zero."""
+        return self._pool.verdict(mixture, held.lone_variances / self._information).inclusion
 
     def best(self, count: int) -> Indices:
         """Return the `count` entries that score best."""
-        return self.entries[np.sort(strongest(row_norms(self._scores), count))]
+        return self.entries[np.sort(strongest(self._pool.strengths, count))]
 
-    def without(self, entries: Indices) -> Self:
-        """Return the rest, once some of them have joined the set."""
-        places = np.searchsorted(self.entries, entries)
-        rest = np.delete(self.entries, places), np.delete(self._scores, places, 0)
-        return type(self)(*rest, self.information)
+    def without(self, held: HeldPosterior, entries: Indices) -> Self | None:
+        """Return the rest, if any are left once these have joined the set."""
+        is_kept = np.ones(len(self.entries), bool)
+        is_kept[self.entries.searchsorted(entries)] = False
+        if not is_kept.any():
+            return None
+        return type(self)(held, self.entries[is_kept], self._scores[is_kept], self._information)
 
 
 def _variance(nulls: Floats, width: int) -> float:
@@ -65,3 +87,10 @@ def _variance(nulls: Floats, width: int) -> float:
     ratio = np.partition(nulls, -count)[-count] ** 2 / chdtri(width, count / len(nulls))
     excess = np.log(ratio + 1e-12)
     return float(np.exp(np.sign(excess) * max(abs(excess) - 0.6 / np.sqrt(count), 0)))
+
+
+def _relative_variances(nulls: Floats, width: int) -> Floats:
+    """Return each column's mean square over the mean, less the spread that chance explains."""
+    logs = np.log(np.mean(nulls**2, axis=0) + 1e-12)
+    chance = 2 / (width * len(nulls) - 1)
+    return np.asarray(np.exp((1 - chance / max(logs.var(), chance)) * (logs - logs.mean())))

@@ -13,13 +13,13 @@ are averaged by their marginal likelihoods.
 """
 
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, inner
+from onebit._kernels import mixtures
+from onebit._kernels.products import combine, dots, row_norms
 
 _GROWTHS = np.array([0, 1.0, 1.4, 2.0, 2.8, 3.6])
 # Decay must be seen to be believed. Once it is, too light a tail does more harm than too heavy.
@@ -28,6 +28,7 @@ _EXTRA_LEVELS = 8  # Below the variance of a signal spread evenly over every ent
 _RING_ODDS, _RING_SPREAD = 100, 0.22  # The spread is relative to the radius.
 _RING_PHASES = {1: 2, 2: 16}  # Gaussians around a real and a complex ring.
 _FREE_LOG_ODDS, _TRUST, _EM_STEPS = -10, 20, 6
+_TRUSTED_SHARE = 0.2  # Of a look's variance: the least excess that is more than its own error.
 
 
 class Looks(NamedTuple):
@@ -54,18 +55,15 @@ class Verdict(NamedTuple):
 class Mixture(NamedTuple):
     """Gaussians with one column of `centres` each. The last is the spike at zero.
 
-    `tails` is the part of each weight that stands for the decay of a compressible signal.
+    `tails` is the part of each weight that stands for the decay of a compressible signal. If it
+    `is_nonnegative`, each Gaussian is cut off at zero.
     """
 
     weights: Floats
     centres: Floats
     variances: Floats
     tails: Floats
-
-    @classmethod
-    def gaussian(cls, variance: float, width: int) -> Self:
-        """Return the prior of a dense signal."""
-        return cls(np.array([1.0, 0]), np.zeros((width, 2)), np.array([variance, 0]), np.zeros(2))
+    is_nonnegative: bool
 
     @property
     def energies(self) -> Floats:
@@ -75,46 +73,32 @@ class Mixture(NamedTuple):
     @property
     def is_compressible(self) -> bool:
         """Whether most of the energy is in a decay."""
-        return bool(self.tails @ self.energies > 0.5 * self.weights @ self.energies)
-
-    def log_densities(self, looks: Looks) -> Floats:
-        """Return the log-density of each look under each component, up to a constant."""
-        totals = looks.variances[:, :, None] + self.variances
-        distances = (looks.values[:, :, None] - self.centres) ** 2
-        logs: Floats = -0.5 * (distances / totals + np.log(totals)).sum(axis=1)
-        return logs
+        return bool((self.tails - 0.5 * self.weights) @ self.energies > 0)
 
     def belief(self, looks: Looks) -> Belief:
         """Combine each look with the prior."""
-        chances, means, variances = self._posteriors(looks)
-        mean = np.einsum("ec,epc->ep", chances, means)
-        spreads = variances + (means - mean[:, :, None]) ** 2
-        return Belief(mean, np.einsum("ec,epc->ep", chances, spreads))
+        return Belief(*mixtures.moments(self, looks))
 
     def verdict(self, looks: Looks) -> Verdict:
         """Say how sure each entry is."""
-        chances, means, variances = self._posteriors(looks)
-        chances = chances * self.nonzero_shares(looks.variances.mean(axis=1, keepdims=True))
-        direction = looks.values / np.sqrt((looks.values**2).sum(axis=1, keepdims=True) + 1e-300)
-        along = np.einsum("ep,epc->ec", direction, means) / np.sqrt(variances.mean(axis=1) + 1e-300)
-        return Verdict(np.minimum(chances.sum(axis=1), 1), 1 - (chances * ndtr(along)).sum(axis=1))
+        return Verdict(*mixtures.verdict(self, looks, resolutions(looks.variances)))
 
-    def nonzero_shares(self, resolution: Floats | float) -> Floats:
-        """Return the share of each component that counts as nonzero to a look of this variance.
+    def nonzero_weights(self, resolution: float) -> Floats:
+        """Return the part of each weight that counts as nonzero at this resolution."""
+        resolved = self.weights - (self.variances < resolution) * self.tails
+        return np.where(self.variances > 0, resolved, 0)
 
-        No bits can show whether a decay goes on below their resolution, so there it ends.
-        """
-        unresolved = (self.variances < resolution) * self.tails / (self.weights + 1e-300)
-        return np.where(self.variances > 0, np.maximum(1 - unresolved, 0), 0)
 
-    def _posteriors(self, looks: Looks) -> tuple[Floats, Floats, Floats]:
-        """Return each component's chance, mean and variance, by entry, part and component."""
-        logs = self.log_densities(looks) + np.log(self.weights + 1e-300)
-        chances = np.exp(logs - logs.max(axis=1, keepdims=True))
-        chances /= chances.sum(axis=1, keepdims=True)
-        gains = self.variances / (self.variances + looks.variances[:, :, None])
-        means = self.centres + gains * (looks.values[:, :, None] - self.centres)
-        return chances, means, gains * looks.variances[:, :, None]
+def resolutions(variances: Floats) -> Floats:
+    """Return the least variance of an entry that each row of looks could show.
+
+    No bits can tell whether a decay goes on below that, so there it ends. Many snapshots see
+    further than one, but only as far as the variances of their looks can be trusted.
+    """
+    if variances.shape[1] == 1:
+        return variances[:, 0]
+    together: Floats = np.sqrt(2) / row_norms(1 / variances)
+    return np.maximum(together, _TRUSTED_SHARE * variances.min(axis=1), out=together)
 
 
 @lru_cache(maxsize=8)
@@ -136,65 +120,66 @@ def _scale_mixtures(n: int) -> tuple[Floats, Floats, Floats]:
 
 
 class Prior:
-    """Learns the `Mixture` for `n` entries of `width` real parts each.
+    """Learns the `Mixture` for `n` entries, with `width` real parts in each of the `snapshots`.
 
-    Its components are the ring's, then the levels of the scale mixtures, then the spike.
+    Its components are the ring's, then the levels of the scale mixtures, then the spike. All parts
+    of an entry come from one component, so snapshots share their support.
 
     The weakest entries of a decay look like noise, so the evidence cannot say how far it goes, and
     a power law would end it too soon. With `trusts_decay`, once a decay is seen the free mixture
     takes over, which keeps whatever weak entries the looks are consistent with.
     """
 
-    def __init__(self, n: int, width: int, trusts_decay: bool = False) -> None:
-        self._trusts_decay = trusts_decay
-        self._n, self._width, self._phases = n, width, _RING_PHASES[width]
+    def __init__(
+        self, n: int, width: int, snapshots: int, is_nonnegative: bool, trusts_decay: bool = False
+    ) -> None:
+        self._n, self._parts = n, width * snapshots
+        self._is_nonnegative, self._trusts_decay = is_nonnegative, trusts_decay
+        self._phases = phases = 0 if snapshots > 1 else 1 if is_nonnegative else _RING_PHASES[width]
         self._levels, weights, log_odds = _scale_mixtures(n)
-        angles = 2 * np.pi / self._phases * np.arange(self._phases)
-        self._circle = np.zeros((width, self._phases + len(self._levels)))
-        self._circle[:, : self._phases] = [np.cos(angles), np.sin(angles)][:width]
+        angles = np.arange(phases) * (2 * np.pi / max(phases, 1))
+        self._circle = np.zeros((self._parts, phases + len(self._levels)))
+        self._circle[:width, :phases] = [np.cos(angles), np.sin(angles)][:width]
         # The ring comes first, and the free mixture last.
         self._candidates = np.zeros((len(weights) + 2, self._circle.shape[1]))
-        self._candidates[1:-1, self._phases :] = weights
+        self._candidates[1:-1, phases:] = weights
         self._candidates[-1] = self._candidates[1:-1].mean(axis=0)
-        self._log_odds = np.concatenate([[np.log(_RING_ODDS)], log_odds, [_FREE_LOG_ODDS]])
+        ring_odds = np.log(_RING_ODDS) if phases else -np.inf
+        self._log_odds = np.concatenate([[ring_odds], log_odds, [_FREE_LOG_ODDS]])
         self._first_decay = 1 + len(weights) // len(_GROWTHS)
+
+    def gaussian(self, variance: float) -> Mixture:
+        """Return the prior of a dense signal."""
+        centres, variances = np.zeros((self._parts, 2)), np.array([variance, 0])
+        return Mixture(np.array([1.0, 0]), centres, variances, np.zeros(2), self._is_nonnegative)
 
     def learn(self, looks: Looks, counts: Floats, belief: Belief) -> Mixture:
         """Fit looks that each stand for `counts` entries.
 
         The scale comes from the last `belief`, which may cover only the leading looks.
         """
-        known = counts[: len(belief.means)]
-        squares = (belief.means**2).sum(axis=1) + 1e-24
-        energy = inner(known, squares + belief.variances.sum(axis=1))
-        # Weighted by energy, to ignore the zeros.
-        radius_square = inner(known, squares**2) / inner(known, squares)
-        on_ring = min(energy / radius_square / self._n, 1)
-        candidates = self._candidates
-        candidates[0, : self._phases], candidates[0, -1] = on_ring / self._phases, 1 - on_ring
-        variances = np.append(
-            np.full(self._phases, _RING_SPREAD**2 * radius_square),
-            self._levels * energy / self._width,
-        )
-        mixture = Mixture(variances, np.sqrt(radius_square) * self._circle, variances, variances)
-        logs = mixture.log_densities(looks)
-        densities = np.exp(logs - logs.max(axis=1, keepdims=True))
-        evidence = dots(counts[None], np.log(dots(candidates, densities) + 1e-300))[0]
+        shapes = self._components(counts, belief)
+        candidates, first = self._candidates, self._first_decay
+        densities = mixtures.densities(shapes, looks)
+        fits = combine(candidates, densities)
+        evidence = dots(counts[None], np.log(fits, out=fits))[0]
         evidence += self._log_odds
-        sparse, decaying = evidence[: self._first_decay], evidence[self._first_decay : -1]
-        if self._trusts_decay and decaying.max() > sparse.max():
+        if self._trusts_decay and first <= evidence[:-1].argmax():
             evidence[-1] += _TRUST
-        chances = np.exp(evidence - evidence.max())[None]
-        chances /= chances.sum()
-        weights = combine(chances, candidates)[0]
-        tails = combine(chances[:, self._first_decay :], candidates[self._first_decay :])[0]
-        candidates[-1] = self._free_weights(weights, densities, counts)
-        return mixture._replace(weights=weights, tails=tails)
+        weights, tails = mixtures.average(candidates, evidence, first)
+        start = weights + 0.01 / self._n  # EM cannot revive a weight of zero.
+        start[: self._phases] = 0  # Pooled looks have no phase to fit a ring's weights to.
+        candidates[-1] = mixtures.likeliest_weights(start, densities, counts, _EM_STEPS)
+        return Mixture(weights, shapes.centres, shapes.variances, tails, self._is_nonnegative)
 
-    def _free_weights(self, weights: Floats, densities: Floats, counts: Floats) -> Floats:
-        weights = weights + 0.01 / self._n  # EM cannot revive a weight of zero.
-        weights[: self._phases] = 0  # Pooled looks have no phase to fit a ring's weights to.
-        for _ in range(_EM_STEPS):
-            weights = weights * combine(counts / dots(weights[None], densities), densities)[0]
-            weights /= weights.sum()
-        return weights
+    def _components(self, counts: Floats, belief: Belief) -> Mixture:
+        """Scale the levels and the ring to this belief, and return them with no useful weights."""
+        energy, radius_square = mixtures.sizes(counts, belief)
+        phases, on_ring = self._phases, min(energy / radius_square / self._n, 1)
+        self._candidates[0, :phases] = on_ring / max(phases, 1)
+        self._candidates[0, -1] = 1 - on_ring if phases else 1
+        variances = np.empty(self._circle.shape[1])
+        variances[:phases] = _RING_SPREAD**2 * radius_square
+        variances[phases:] = self._levels * (energy / self._parts)
+        centres = radius_square**0.5 * self._circle
+        return Mixture(variances, centres, variances, variances, self._is_nonnegative)

@@ -3,14 +3,14 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
-from onebit._algorithms.entries import strongest, whole_entries
-from onebit._algorithms.likelihood.design import Design
+from onebit._algorithms.entries import pulls, strongest, whole_entries
+from onebit._algorithms.likelihood.design import Snapshot, live_entries
 from onebit._algorithms.likelihood.iteration import Iteration
-from onebit._arrays import Floats, Mask
+from onebit._arrays import Floats, Indices, Mask
 from onebit._kernels.pivoting import Factored
-from onebit._kernels.products import dots, fill_gram, inner, row_norms
+from onebit._kernels.products import dots, fill_gram, inner
 from onebit._kernels.threads import thread_count
 from onebit._pdas import Solver
 
@@ -18,37 +18,54 @@ _LEAST, _MOST = 24, 128  # Entries.
 _MEDIAN_OF_CHI_SQUARE = 0.455
 _NEIGHBOURS = 0.6  # A correlation.
 _HIGH = 4  # A squared score.
-_SURE = 12  # Twice the log odds against chance that spare the test for a signal.
+_SURE = 6  # The log odds against chance that spare the test for a signal.
 
 
 class Start:
-    """The `entries` that correlate best with `target`, at most `most`, and their `columns`.
+    """The `entries` that correlate best with the `targets`, at most `most`, and their `columns`.
 
-    `is_too_small` says that more than `most` entries will matter.
+    The columns, and what is said of the matrix, are the first snapshot's. `is_too_small` says that
+    more than `most` entries will matter.
     """
 
-    def __init__(self, design: Design, target: Floats, correlations: Floats, most: int) -> None:
-        self._design, self._target, sensing = design, target, design.sensing
-        self._width = width = sensing.entry_width
-        m, live = len(target), design.live
-        self._power = inner(target, target) / m
-        scores = row_norms(correlations.reshape(-1, width))[live] / np.sqrt(m * self._power)
-        self._mean_square = inner(scores, scores) / (width * len(live))
-        clear = int(np.count_nonzero(scores**2 > 2 * (np.log(len(live)) + width - 1)))
+    def __init__(
+        self,
+        snapshots: list[Snapshot],
+        targets: list[Floats],
+        correlations: list[Floats],
+        most: int,
+    ) -> None:
+        self._design, self._target = design, target = snapshots[0].design, targets[0]
+        sensing, self._live = design.sensing, live_entries(snapshots)
+        m, live, self._width = len(target), self._live, sensing.entry_width
+        width, self._power = self._width, inner(target, target) / m
+        squares, scores = np.zeros((2, sensing.shape[1]))
+        for own, row in zip(targets, correlations, strict=True):
+            standard = row[0] / (np.sqrt(inner(own, own)) or 1)
+            squares += standard**2
+            scores += pulls(standard, design.is_nonnegative) ** 2
+        squares, scores = (sums.reshape(-1, width).sum(axis=1)[live] for sums in (squares, scores))
+        freedom: float = width * len(targets)
+        self._freedom = freedom
+        self._mean_square = squares.sum() / (freedom * len(live))
+        if len(targets) > 1:
+            squares, freedom = _with_effective_freedom(squares, freedom, width)
+        clear = int(np.count_nonzero(squares > _rarely_passed(freedom, np.log(len(live)))))
         # Entries that are too weak to stand out singly still show in the number of high scores.
-        by_chance = len(live) * chdtrc(width, _HIGH * width)
-        high = np.count_nonzero(scores**2 > _HIGH * width) - by_chance - 3 * np.sqrt(by_chance)
+        by_chance = len(live) * (share := chdtrc(width, _HIGH * width))
+        high = np.count_nonzero(squares > chdtri(freedom, share)) - by_chance - 3 * by_chance**0.5
         self.is_too_small = _LEAST + max(2 * clear, 3.5 * high) > most
         count = _LEAST + 2 * clear * (not self.is_too_small)
         count = min(count, 32 * sensing.columns_per_sweep // width, _MOST, most)
-        self.entries = np.sort(live[strongest(scores, max(count, 1))])
+        places = np.sort(strongest(scores, max(count, 1)))
+        self.entries, self._squares = live[places], scores[places]
         self._indices = whole_entries(width * self.entries, width)
         self.columns = sensing.columns(self._indices)
         self._gram = np.empty((len(self.columns), len(self.columns)))
         fill_gram(self._gram, self.columns, scale=1 / m)
         self._b = dots(target[None], self.columns)[0] / m
 
-    def taming_gains(self, is_thorough: bool) -> Floats | None:
+    def peaked_columns(self, is_thorough: bool) -> Indices:
         """Look for huge entries: in all columns, or in these and those whose norms stand out."""
         sensing, live, width = self._design.sensing, self._design.live, self._width
         large = np.arange(len(live))
@@ -56,16 +73,19 @@ class Start:
             sizes = 1 / sensing.factors[::width][live]
             large = np.flatnonzero(sizes > 1.5 * np.median(sizes))
             large = large[strongest(sizes[large], 4 * sensing.columns_per_sweep // width)]
-        others = whole_entries(width * np.setdiff1d(live[large], self.entries), width)
+        others = whole_entries(width * np.setdiff1d(live[large], self.entries, True), width)
         suspects = [self._indices[_is_peaked(self.columns)]]
         if others.size:
             suspects.append(others[_is_peaked(sensing.columns(others))])
-        return self._design.taming_gains(np.concatenate(suspects))
+        return np.concatenate(suspects)
 
     def is_beyond_chance(self) -> bool:
         """Tell whether Hoeffding's bound rules out that random bits correlate so well."""
-        squares = len(self._target) * self._b**2 / (self._gram.diagonal() + 1e-300)
-        return bool(squares.max() > 2 * np.log(self._width * len(self._design.live)) + _SURE)
+        sizes = self._gram.diagonal()[:: self._width]  # An operator's were only estimated.
+        rarity = np.log(len(self._live)) + _SURE
+        return bool(
+            (self._squares > np.maximum(sizes, 0.1) * _rarely_passed(self._freedom, rarity)).any()
+        )
 
     def is_correlated(self) -> bool:
         """Tell whether columns are correlated beyond a few neighbours each.
@@ -87,7 +107,7 @@ class Start:
     @cached_property
     def _pairs(self) -> Floats:
         """The correlations between the columns, apart from what they share with y."""
-        gram = self._gram - np.outer(self._b, self._b) / self._power
+        gram = self._gram - np.outer(self._b, self._b) / (self._power or 1)
         sizes = np.sqrt(np.maximum(gram.diagonal(), 1e-12))
         pairs = (gram / np.outer(sizes, sizes))[np.triu_indices(len(gram), self._width)]
         return pairs if pairs.size else np.zeros(1)
@@ -95,9 +115,10 @@ class Start:
     def lasso(self, iteration: Iteration) -> Floats:
         """Follow the lasso path on these columns, to a little below where noise would enter."""
         m, size, width = len(self._target), np.sqrt(self._power), self._width
-        system = Factored(m, size, False)
+        system = Factored(m, size, self._design.is_nonnegative)
         system.attach(self._gram, self._b, thread_count())
-        lambdas = np.abs(self._b).max() * 0.95 ** np.arange(1.0, 60)
+        largest = pulls(self._b, self._design.is_nonnegative).max() or size
+        lambdas = largest * 0.95 ** np.arange(1.0, 60)
         least = 0.6 * size * np.sqrt(2 * np.log(len(self._design.live)) / m)
         lambdas = lambdas[: max(np.count_nonzero(lambdas > least), 3)]
         solutions = Solver(system, width).follow(lambdas, np.empty(0), len(self.columns))[0]
@@ -106,6 +127,21 @@ class Start:
             if iteration.tell("path", lam, sizes[point].item):
                 break
         return np.asarray(1.5 * solutions[point])  # Least squares and the penalty both shrink.
+
+
+def _with_effective_freedom(squares: Floats, freedom: float, width: int) -> tuple[Floats, float]:
+    """Rescale sums over snapshots to the chi-squared variable that their quartiles suggest.
+
+    A column's chance likeness to the support recurs in each snapshot, and does not average out.
+    """
+    low, middle, high = np.quantile(squares, [0.25, 0.5, 0.75])
+    effective = np.clip(2 * (1.349 * middle / (high - low + 1e-9)) ** 2, width, freedom)
+    return squares * (effective / freedom), float(effective)
+
+
+def _rarely_passed(freedom: float, rarity: float) -> float:
+    """Return about the level that a chi-squared variable passes once in ``exp(rarity)`` times."""
+    return float(freedom - 1 + 2 * np.sqrt((freedom - 1) * rarity) + 2 * rarity)
 
 
 def _is_peaked(columns: Floats) -> Mask:
