@@ -17,7 +17,7 @@ SIGNATURES = {
     "refit=True, standardize=False, intercept=False, thresholds=None, weights=None, edges=None, "
     "nonnegative=False, real=False, joint=False, threads=None, callback=None)",
     "decode": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
-    "real=False, threads=None, callback=None)",
+    "nonnegative=False, real=False, joint=False, threads=None, callback=None)",
     "least_squares": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
     "real=False)",
     "pdas": "(Psi, y, lam, *, x0=None, max_iter=None, weights=None, nonnegative=False, real=False)",
@@ -25,7 +25,8 @@ SIGNATURES = {
     "max_support=None, standardize=False, intercept=False, weights=None, nonnegative=False, "
     "real=False, threads=None, callback=None)",
     "prepare": "(Psi)",
-    "simulate": "(m, n, s, *, nu=0.0, sigma=0.0, flip=0.0, amplitudes='equal', rng=None)",
+    "simulate": "(m, n, s, *, nu=0.0, sigma=0.0, flip=0.0, amplitudes='equal', "
+    "nonnegative=False, snapshots=None, edges=None, rng=None)",
     "spectrum": "(y, positions=None, *, count=None, thresholds=None, edges=None, threads=None, "
     "callback=None)",
     "baselines.biht": "(Psi, y, s)",
@@ -35,7 +36,7 @@ SIGNATURES = {
     "plot.estimate": "(result, truth=None, *, ax=None)",
     "plot.path": "(result, *, ax=None)",
     "plot.spectrum": "(result, truth=None, *, ax=None)",
-    "sklearn.OneBitClassifier": "(*, fit_intercept=True, threads=None)",
+    "sklearn.OneBitClassifier": "(*, fit_intercept=True, class_weight=None, threads=None)",
 }
 ESTIMATE = "x support converged intercept norm"
 FIELDS = {

@@ -90,8 +90,34 @@ def test_probabilities_allow_for_labels_lost_in_one_direction():
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")
-def test_classifier_stored_by_version_0_1_still_predicts():
+def test_classifier_stored_by_version_0_1_still_predicts(problem):
     stored = pickle.loads((Path(__file__).parent / "data" / "classifier-0.1.pickle").read_bytes())
     model = stored["model"]
     np.testing.assert_allclose(model.predict_proba(stored["X"]), stored["probabilities"])
     assert repr(clone(model)) == repr(model) == "OneBitClassifier()"
+    assert model.fit(problem.Psi, problem.y).score(problem.Psi, problem.y) > 0.9
+
+
+def test_class_weights_move_the_decision_and_are_no_evidence():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((12_000, 100))
+    labels = X[:, :3].sum(axis=1) + rng.standard_normal(len(X)) > 3
+    plain, balanced = (
+        OneBitClassifier(class_weight=weight).fit(X[:1000], labels[:1000])
+        for weight in (None, "balanced")
+    )
+    assert np.array_equal(balanced.coef_, plain.coef_)
+    assert list(balanced.support_) == [0, 1, 2]
+    X, labels = X[1000:], labels[1000:]
+    recalls = [
+        [np.mean(model.predict(X[labels == c]) == c) for c in (0, 1)] for model in (plain, balanced)
+    ]
+    assert recalls[0][1] < 0.6
+    assert min(recalls[1]) > 0.85
+    assert np.array_equal(balanced.predict_proba(X).argmax(axis=1), balanced.predict(X))
+
+
+@pytest.mark.parametrize("weight", ["even", {0: 0, 1: 1}, {0: np.nan}, [1, 2]])
+def test_bad_class_weights(problem, weight):
+    with pytest.raises(ValueError, match="class_weight must be"):
+        OneBitClassifier(class_weight=weight).fit(problem.Psi, (problem.y > 0).astype(int))

@@ -286,4 +286,5 @@ class Problem:
     x: Floats
 
     def __repr__(self) -> str:
-        return f"Problem(m={len(self.y)}, n={len(self.x)}, s={np.count_nonzero(self.x)})"
+        s = np.count_nonzero(self.x.reshape(len(self.x), -1).any(axis=1))
+        return f"Problem(m={len(self.y)}, n={len(self.x)}, s={s})"

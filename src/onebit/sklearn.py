@@ -14,20 +14,45 @@ from onebit._optional import require
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
+from sklearn.utils.class_weight import compute_class_weight  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets, type_of_target  # noqa: E402
 from sklearn.utils.sparsefuncs import mean_variance_axis  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import (  # noqa: E402
+    _check_sample_weight,
+    check_is_fitted,
+    validate_data,
+)
 
 __all__ = ["OneBitClassifier"]
 
 _DATA = {"accept_sparse": ["csr", "csc"], "dtype": [np.float64, np.float32]}
 
 
-def _spreads(samples: Any) -> Floats:
+def _spreads(samples: Any, weights: Floats) -> Floats:
     """Return the standard deviation of each feature."""
     if scipy.sparse.issparse(samples):
-        return np.asarray(np.sqrt(mean_variance_axis(samples, 0)[1]), float)
-    return np.asarray(samples.std(axis=0, dtype=float))
+        return np.asarray(np.sqrt(mean_variance_axis(samples, 0, weights)[1]), float)
+    deviations = samples - np.average(samples, 0, weights)
+    return np.asarray(np.sqrt(np.average(deviations**2, 0, weights)))
+
+
+def _costs(class_weight: Any, classes: Array, second_share: float) -> Floats:
+    """Return the cost of a mistake on each of the two classes."""
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        return np.array([0.5 / (1 - second_share), 0.5 / second_share])
+    if not (class_weight is None or isinstance(class_weight, dict)):
+        raise ValueError(f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}")
+    costs = np.asarray(compute_class_weight(class_weight, classes=classes, y=classes), float)
+    if not (np.isfinite(costs) & (costs > 0)).all():
+        raise ValueError(f"class_weight must be positive and finite, not {class_weight!r}")
+    return costs
+
+
+def _shift(costs: Floats) -> float:
+    """Return what moves a score to zero where both decisions cost the same."""
+    return float(
+        ndtri(costs[1] / costs.sum()) if costs[1] < costs[0] else -ndtri(costs[0] / costs.sum())
+    )
 
 
 class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -39,6 +64,8 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     fit_intercept : bool
+    class_weight : dict or "balanced", optional
+        The cost of a mistake on each class. It moves the decision, and is not more evidence.
     threads : int, optional
         The most threads to use.
 
@@ -47,7 +74,9 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     classes_ : ndarray, shape (2,)
     coef_ : ndarray, shape (1, n_features)
     intercept_ : ndarray, shape (1,)
-        The second class is the true one with probability ``Phi(X @ coef + intercept)``.
+        Without `class_weight`, the second class is the true one with probability
+        ``Phi(X @ coef + intercept)``.
+    class_weight_ : ndarray, shape (2,)
     support_ : ndarray of int
         The features that the data establish, each on its own.
     inclusion_ : ndarray, shape (n_features,)
@@ -71,12 +100,17 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     5
     """
 
-    def __init__(self, *, fit_intercept: bool = True, threads: int | None = None) -> None:
+    class_weight: Any = None  # For a classifier stored by version 0.1.
+
+    def __init__(
+        self, *, fit_intercept: bool = True, class_weight: Any = None, threads: int | None = None
+    ) -> None:
         self.fit_intercept = fit_intercept
+        self.class_weight = class_weight
         self.threads = threads
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Learn from samples X and labels y."""
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn from samples X and labels y. A sample counts `sample_weight` times."""
         samples, labels = validate_data(self, X, y, **_DATA)
         check_classification_targets(labels)
         kind = type_of_target(labels, input_name="y")
@@ -85,25 +119,39 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 f"Only binary classification is supported. The type of the target is {kind}; "
                 "wrap the classifier in OneVsRestClassifier."
             )
-        classes = np.unique(labels)
+        weights = _check_sample_weight(
+            sample_weight, samples, dtype=float, ensure_non_negative=True
+        )
+        if not weights.any():
+            raise ValueError("sample_weight is zero for every sample; some must be positive")
+        classes = np.unique(labels[weights > 0])
         if len(classes) < 2:
-            raise ValueError("y holds only one class; give samples of two classes")
+            raise ValueError(
+                "y holds only one class; give samples of two classes, with some weight"
+            )
         is_second = labels == classes[1]
+        share = float(np.average(is_second, weights=weights))
+        costs = _costs(self.class_weight, classes, share)
         result = onebit.decode(
-            samples, is_second, intercept=self.fit_intercept, threads=self.threads
+            samples,
+            is_second,
+            intercept=self.fit_intercept,
+            weights=None if sample_weight is None else weights,
+            threads=self.threads,
         )
         if result.x.any():
             noise, offset, self.flip_rate_, self.flip_rates_ = vars(result)["_predictor"]()
             coef, intercept = result.x / noise, ((result.intercept or 0) + offset) / noise
             self.flip_probability_ = result.flip_probability
         else:  # No feature helps, which leaves the frequencies of the classes.
-            coef, intercept = result.x, self.fit_intercept * ndtri(is_second.mean())
+            coef, intercept = result.x, self.fit_intercept * ndtri(share)
             self.flip_rate_, self.flip_rates_ = 0.0, (0.0, 0.0)
             self.flip_probability_ = np.zeros(len(labels))
         self.classes_, self.support_, self.inclusion_ = classes, result.support, result.inclusion
-        effects = np.abs(coef) * _spreads(samples)
+        effects = np.abs(coef) * _spreads(samples, weights)
         self.feature_importances_ = effects / (effects.sum() or 1)
-        self.coef_, self.intercept_ = coef[None], np.array([intercept], float)
+        self.coef_, self.intercept_ = coef[None], np.array([intercept + _shift(costs)])
+        self.class_weight_ = costs
         return self
 
     def decision_function(self, X: Any) -> Floats:
@@ -113,16 +161,22 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(samples @ self.coef_[0] + self.intercept_[0])
 
     def predict(self, X: Any) -> Array:
-        """Return the more probable true class of each sample."""
+        """Return the more probable true class of each sample, or the less costly one."""
         is_second = self.decision_function(X) > 0
         return np.asarray(self.classes_[is_second.astype(int)])
 
     def predict_proba(self, X: Any) -> Floats:
-        """Return the probability of seeing each label, flips included."""
-        scores = self.decision_function(X)
-        # A classifier stored by version 0.1 has one rate.
+        """Return the probability of seeing each label, flips included.
+
+        With `class_weight`, it is that of a population in which the classes are so weighted.
+        """
+        # A classifier stored by version 0.1 has no costs, and one rate.
+        costs = getattr(self, "class_weight_", np.ones(2))
+        scores = self.decision_function(X) - _shift(costs)
+        chances = costs * ndtr(np.c_[-scores, scores])
+        chances /= chances.sum(axis=1, keepdims=True)
         lost, gained = getattr(self, "flip_rates_", (self.flip_rate_, self.flip_rate_))
-        return np.asarray((1 - lost - gained) * ndtr(np.c_[-scores, scores]) + [lost, gained])
+        return np.asarray((1 - lost - gained) * chances + [lost, gained])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -3,8 +3,11 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from onebit._api import options
+from onebit._api.codes import checked_edges
+from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
 from onebit.results import Problem
 
@@ -20,6 +23,9 @@ def simulate(
     sigma: float = 0.0,
     flip: float = 0.0,
     amplitudes: str = "equal",
+    nonnegative: bool = False,
+    snapshots: int | None = None,
+    edges: ArrayLike | None = None,
     rng: Any = None,
 ) -> Problem:
     """Draw an s-sparse unit vector x, a Gaussian Psi, and ``y = sign(Psi x + noise)``.
@@ -36,6 +42,12 @@ def simulate(
         The probability that each sign is flipped.
     amplitudes : {"equal", "gaussian"}
         Whether the nonzeros are ``+-1 / sqrt(s)`` or normally distributed.
+    nonnegative : bool
+        Whether the nonzeros are all positive.
+    snapshots : int, optional
+        With k of them, x and y have k columns, and the columns of x share one support.
+    edges : array, optional
+        With them, y is ``np.digitize(Psi x + noise, edges)``, and a flip gives any other code.
     rng : int, numpy.random.Generator or None
         Anything that `numpy.random.default_rng` accepts.
 
@@ -54,6 +66,9 @@ def simulate(
     sigma = options.number("sigma", sigma, 0, inclusive=True)
     flip = options.number("flip", flip, 0, 1, inclusive=True)
     amplitudes = options.choice("amplitudes", amplitudes, ("equal", "gaussian"))
+    nonnegative = options.flag("nonnegative", nonnegative)
+    snapshots = options.optional_integer("snapshots", snapshots)
+    levels = None if edges is None else checked_edges(edges)
     try:
         rng = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
@@ -68,11 +83,24 @@ def simulate(
         if nu:
             _correlate_neighbours(block, nu)
     support = np.sort(rng.choice(n, s, replace=False))
-    values = rng.choice([-1.0, 1.0], s) if amplitudes == "equal" else rng.standard_normal(s)
-    x = np.zeros(n)
-    x[support] = values / np.sqrt(inner(values, values))
-    measured = np.einsum("ij,j->i", Psi[:, support], x[support]) + sigma * rng.standard_normal(m)
-    return Problem(Psi, np.where((measured >= 0) != (rng.random(m) < flip), 1.0, -1.0), x)
+    columns, signals, codes = Psi[:, support], np.zeros((snapshots or 1, n)), []
+    for x in signals:
+        values = rng.choice([-1.0, 1.0], s) if amplitudes == "equal" else rng.standard_normal(s)
+        x[support] = (np.abs(values) if nonnegative else values) / np.sqrt(inner(values, values))
+        measured = np.einsum("ij,j->i", columns, x[support]) + sigma * rng.standard_normal(m)
+        codes.append(_quantised(measured, levels, rng.random(m) < flip, rng))
+    if snapshots is None:
+        return Problem(Psi, codes[0], signals[0])
+    return Problem(Psi, np.stack(codes, axis=1), signals.T.copy())
+
+
+def _quantised(
+    values: Floats, edges: Floats | None, is_flipped: Mask, rng: np.random.Generator
+) -> Floats:
+    if edges is None:
+        return np.where((values >= 0) != is_flipped, 1.0, -1.0)
+    jumps = is_flipped * rng.integers(1, len(edges) + 1, len(values))
+    return np.asarray((np.digitize(values, edges) + jumps) % (len(edges) + 1), float)
 
 
 def _correlate_neighbours(rows: np.ndarray[Any, Any], nu: float) -> None:

@@ -2,10 +2,10 @@
 
 import argparse
 import inspect
+import re
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +24,16 @@ _METHODS: dict[str, Callable[..., Any]] = {
     name: getattr(onebit, name) for name in ("decode", "pdasc", "least_squares", "pdas")
 } | {name: getattr(onebit.baselines, name) for name in onebit.baselines.__all__}
 # Flags that become the solver's arguments, by the name of the argument.
-_FLAGS = {
-    name: f"--{name}" for name in ("intercept", "thresholds", "threads", "select", "lam", "flips")
-}
+_MODEL = ("intercept", "thresholds", "weights", "edges", "nonnegative", "real", "joint")
+_FLAGS = {name: f"--{name}" for name in (*_MODEL, "threads", "select", "lam", "flips")}
 _FLAGS["s"] = "--sparsity"
+_ARRAYS = ("thresholds", "weights", "edges")  # Given as numbers, a variable's name or a file.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
+    # Before Python 3.14, argparse takes -1,0,1 and -1e3 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="the matrix, and perhaps the bits too")
     add("bits_file", type=Path, nargs="?", metavar="BITS", help="the bits, if they are not in DATA")
@@ -55,6 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", type=lambda name: name.replace("-", "_"), choices=_METHODS, default="decode")
     add("--intercept", action="store_true", default=None, help="fit an unknown offset")
     add("--thresholds", metavar="NUMBER|NAME|FILE", help="the comparator's known levels")
+    add("--weights", metavar="NUMBER|NAME|FILE", help="how many times each row counts")
+    add("--edges", metavar="LIST|NAME|FILE", help="a quantiser's edges, such as -1,0,1")
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    add("--nonnegative", **switch, help="no entry of x is negative")
+    add("--real", **switch, help="x is real, although the matrix and the bits are complex")
+    add("--joint", **switch, help="the columns of the bits are snapshots with one support")
     add("--threads", type=int, metavar="N", help="the most threads to use")
     add("--select", choices=["auto", "vote", "ebic"], help="the rule of pdasc")
     add("--lam", type=float, help="the penalty of pdas")
@@ -71,14 +79,13 @@ def run(options: argparse.Namespace) -> None:
     if np.isin(y, (0, 1)).all() and not np.iscomplexobj(y):
         y = y > 0  # Most formats store booleans as numbers, which pdas would take as they are.
     sources = {"Psi": matrix, "y": bits}
-    if "thresholds" in arguments:
-        with suppress(ValueError):
-            arguments["thresholds"] = float(options.thresholds)
-        if isinstance(arguments["thresholds"], str):
-            sources["thresholds"] = find_extra(
-                options.thresholds, "--thresholds", m, files, options
-            )
-            arguments["thresholds"] = sources["thresholds"].dense()
+    for name in filter(arguments.__contains__, _ARRAYS):
+        if (numbers := _numbers(arguments[name])) is None:
+            length = int(np.max(y.real)) if name == "edges" else m
+            sources[name] = find_extra(arguments[name], _FLAGS[name], length, files, options)
+        arguments[name] = sources[name].dense() if numbers is None else numbers
+    if options.packed and "edges" in arguments:
+        raise ValueError("--packed holds signs, not the codes of --edges; save those as numbers")
     truths = [None] * count
     if options.truth is not None:
         sources["truth"] = find_extra(options.truth, "--truth", n, files, options)
@@ -126,13 +133,22 @@ def _solver_arguments(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _check_destinations(options: argparse.Namespace) -> None:
-    named = (options.data, options.bits_file, options.truth, options.thresholds)
+    named = (options.data, options.bits_file, options.truth, *map(vars(options).get, _ARRAYS))
     inputs = [Path(name) for name in named if name]
     if options.output:
         check_destination(options.output, SUFFIXES, inputs)
     if options.plot:
         require("matplotlib", "plot")
         check_destination(options.plot, picture.SUFFIXES, inputs)
+
+
+def _numbers(text: str) -> float | list[float] | None:
+    """Return the number, or the list with commas, that a flag gives, if it is not a name."""
+    try:
+        values = [float(word) for word in text.split(",")]
+    except ValueError:
+        return None
+    return values if len(values) > 1 else values[0]
 
 
 def _truths(variable: Variable, n: int, count: int) -> list[Any]:

@@ -19,7 +19,10 @@ def path_behind(result: Estimate, Psi: Any, y: Array, arguments: dict[str, Any])
     """Return the result of `pdasc` that the first problem's `result` is, or is shown beside."""
     if not isinstance(result, DecodeResult):
         return result if isinstance(result, PdascResult) else None
-    first = {k: v[:, 0] if np.ndim(v) == 2 and len(v) > 1 else v for k, v in arguments.items()}
+    first = {
+        k: v[:, 0] if np.ndim(v) == 2 and len(v) == len(y) else v for k, v in arguments.items()
+    }
+    first.pop("joint", None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", onebit.OneBitWarning)
         return onebit.pdasc(Psi, y.reshape(len(y), -1)[:, 0], standardize=True, **first)

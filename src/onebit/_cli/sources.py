@@ -64,6 +64,12 @@ class Variable:
         """Whether it has few enough distinct values."""
         return len(np.unique(self.dense().real)) <= 3
 
+    @cached_property
+    def could_be_codes(self) -> bool:
+        """Whether it holds whole numbers, none of them negative."""
+        values = self.dense().real.astype(float)
+        return bool(np.array_equal(values, np.abs(values.round())))
+
     def dense(self) -> Array:
         """Return the value as an array."""
         return np.asarray(self.value.toarray() if scipy.sparse.issparse(self.value) else self.value)

@@ -57,15 +57,18 @@ def _fit_together(options: argparse.Namespace, matrix: Variable, bits: Variable)
         return False
     if options.packed:
         return not bits.is_matrix
-    return math.prod(bits.value.shape) < math.prod(matrix.value.shape) and bits.could_be_bits
+    return math.prod(bits.value.shape) < math.prod(matrix.value.shape) and (
+        bits.could_be_bits if options.edges is None else bits.could_be_codes
+    )
 
 
 def _pairs(
     sources: list[Source], options: argparse.Namespace, *, in_cells: bool
 ) -> list[tuple[Variable, Variable]]:
     """Return each choice of a matrix and bits that the flags, names and shapes allow."""
+    taken = options.weights, options.edges
     in_data, in_bits = (
-        [v for v in source.variables if in_cells or not v.is_in_a_cell]
+        [v for v in source.variables if (in_cells or not v.is_in_a_cell) and v.name not in taken]
         for source in (sources[0], sources[-1])
     )
     if options.matrix is not None:
