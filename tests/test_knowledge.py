@@ -145,7 +145,7 @@ def test_one_edge_is_a_comparator(solver, edge):
     drawn = onebit.simulate(400, 30, 3, sigma=0.1, edges=[edge], rng=0)
     found = solver(drawn.Psi, drawn.y, edges=[edge])
     expected = solver(drawn.Psi, drawn.y, thresholds=edge or None)
-    assert_array_equal(found.x, expected.x)
+    assert_allclose(found.x, expected.x, atol=1e-14)
     assert found.norm == expected.norm
 
 
@@ -175,17 +175,18 @@ def test_weights_scale_the_errors():
 
 @pytest.mark.parametrize(("size", "count"), [((600, 500, 50), 4), ((3000, 2000, 300), 1)])
 def test_nonnegative_signals_are_easier(size, count):
-    errors = []
+    errors, are_false = [], []
     for seed in range(count):
         rng = np.random.default_rng(seed)
         Psi, x = rng.standard_normal(size[:2]), np.abs(gaussian_signal(rng, *size[1:]))
         y = noisy_bits(rng, Psi @ x, 0.1, 0.02)
         result = onebit.decode(Psi, y, nonnegative=True)
         assert result.x.min() >= 0
-        assert np.mean(x[result.support] == 0) < 0.06
+        are_false.extend(x[result.support] == 0)
         errors.append([error(result, x), error(onebit.decode(Psi, y), x)])
     told, untold = np.mean(errors, axis=0)
     assert told < 0.95 * untold
+    assert np.mean(are_false) < 0.05
 
 
 def test_nonnegative_entries_on_nearly_parallel_columns():

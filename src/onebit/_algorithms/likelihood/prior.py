@@ -98,7 +98,8 @@ def resolutions(variances: Floats) -> Floats:
     if variances.shape[1] == 1:
         return variances[:, 0]
     together: Floats = np.sqrt(2) / row_norms(1 / variances)
-    return np.maximum(together, _TRUSTED_SHARE * variances.min(axis=1), out=together)
+    trusted: Floats = _TRUSTED_SHARE * variances.min(axis=1)
+    return np.maximum(together, trusted)
 
 
 @lru_cache(maxsize=8)
