@@ -169,6 +169,10 @@ class Channel(ABC):
         ]
         return self._with(lost=rates[0], gained=rates[-1]).with_noise(factor * noise)
 
+    def stretched(self, cavity: Cavity) -> Self:
+        """Take half a step in the unit of any edges. The length of x takes the other half."""
+        return self
+
     def offset(self, cavity: Cavity) -> float:
         """Return one step of Fisher scoring for a constant added to the measured values."""
         gradient, information = self.derivatives(cavity)

@@ -92,7 +92,7 @@ class ExactPosterior:
 
     def update_bits(self, step: float) -> None:
         """Refit the channel, and move the bits' sites by `step`."""
-        self.channel = self.channel.improved(self.cavity)
+        self.channel = self.channel.improved(self.cavity).stretched(self.cavity)
         self._move_bit_sites(step)
 
     def looks(self, width: int) -> Looks:

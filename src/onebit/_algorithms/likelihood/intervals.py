@@ -108,14 +108,13 @@ class IntervalChannel(Channel):
     def scaled(self, factor: float) -> Self:
         return super().scaled(factor)._with(unit=factor * self.unit)
 
-    def improved(self, cavity: Cavity) -> Self:
-        """Step in log(unit) too. If few codes tell it, the length of w is slow to follow them."""
-        terms, improved = self._terms(cavity), super().improved(cavity)
+    def stretched(self, cavity: Cavity) -> Self:
+        terms = self._terms(cavity)
         # Stretching the edges is like shrinking both the prediction and its spread.
         slopes = -self._contrast * (terms.bend + terms.slope * cavity.means / terms.spread)
         scores = self.weights * slopes / terms.chance
         step = scores.sum() / (inner(scores, slopes / terms.chance) + 1)
-        return improved._with(unit=self.unit * float(np.exp(np.clip(step, -1, 1) / 2)))
+        return self._with(unit=self.unit * float(np.exp(np.clip(step, -1, 1) / 2)))
 
     def drift_from(self, earlier: Self) -> float:
         stretch = _LENGTH_WEIGHT * abs(float(np.log(self.unit / earlier.unit)))

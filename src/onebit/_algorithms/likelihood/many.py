@@ -119,9 +119,10 @@ class ManyEntries:
         )
         channels = acquainted([snapshot.channel for snapshot in self._snapshots])
         for number, (snapshot, channel) in enumerate(zip(self._snapshots, channels, strict=True)):
-            snapshot.channel = (
-                channel.with_noise(_HELD_NOISE) if is_held else channel.improved(snapshot.cavity)
-            )
+            if is_held:
+                snapshot.channel = channel.with_noise(_HELD_NOISE)
+            else:
+                snapshot.channel = channel.improved(snapshot.cavity).stretched(snapshot.cavity)
             looks, variances[number] = snapshot.look(step)
             np.divide(looks.reshape(-1, width), variances[number] ** 0.5, out=scores[:, number])
         pool = pool_of(scores.reshape(len(scores), -1), count, self._mixture.is_nonnegative)
