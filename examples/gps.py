@@ -3,9 +3,13 @@
 The file holds int8 pairs (I, Q), sampled at 4 MHz with no intermediate frequency; a sample is
 I - iQ. The signal is sparse over satellite, Doppler shift and code delay. With the defaults
 that makes 5,248,000 columns, which exist only as FFTs.
+
+With ``--snapshots 5``, 20 ms are cut into five. A satellite keeps its column from one snapshot to
+the next, though not its phase, so together they show satellites that are too weak for any one.
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -14,6 +18,7 @@ from scipy.sparse.linalg import LinearOperator
 import onebit
 
 RATE, PERIOD, CHIPS = 4e6, 4000, 1023  # Hertz; samples and chips in a millisecond.
+EDGES = [-2, 0, 2]  # Between the converter's four levels, -3, -1, 1 and 3.
 # The delay of each satellite's G2 sequence in chips, from the specification IS-GPS-200.
 G2_DELAYS = [5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258]
 G2_DELAYS += [469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862]
@@ -60,24 +65,33 @@ def main():
     """Print the strongest entry of each satellite that is found, strongest first."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
-    parser.add_argument("--milliseconds", type=int, default=4)
+    parser.add_argument("--milliseconds", type=int, default=4, help="the length of a snapshot")
+    parser.add_argument("--snapshots", type=int, default=1, help="how many to decode together")
+    parser.add_argument("--two-bits", action="store_true", help="use all four levels, not signs")
     parser.add_argument("--satellites", type=int, nargs="+", default=range(1, 33))
     parser.add_argument("--doppler", type=int, default=5000, help="the largest shift, in hertz")
     parser.add_argument("--decode", action="store_true", help="use decode instead of pdasc")
     arguments = parser.parse_args()
-    count = 2 * arguments.milliseconds * PERIOD
-    raw = np.fromfile(arguments.file, np.int8, count)
-    if len(raw) < count:
-        parser.error(f"{arguments.file} is shorter than {arguments.milliseconds} ms")
-    y = np.sign(raw[0::2]) - 1j * np.sign(raw[1::2])
+    snapshots = arguments.snapshots
+    if min(snapshots, arguments.milliseconds) < 1:
+        parser.error("--snapshots and --milliseconds must be positive")
+    length = snapshots * arguments.milliseconds
+    raw = np.fromfile(arguments.file, np.int8, 2 * length * PERIOD)
+    if len(raw) < 2 * length * PERIOD:
+        parser.error(f"{arguments.file} is shorter than {length} ms; lower --snapshots")
+    quantise = partial(np.digitize, bins=EDGES) if arguments.two_bits else np.sign
+    y = (quantise(raw[0::2]) + 1j * quantise(-raw[1::2])).reshape(snapshots, -1).T
 
     dopplers = np.arange(-arguments.doppler, arguments.doppler + 1, 250)
     Psi, shape = search_operator(arguments.satellites, dopplers, arguments.milliseconds)
-    result = (onebit.decode if arguments.decode else onebit.pdasc)(Psi, y)
+    solver = onebit.decode if arguments.decode else onebit.pdasc
+    options = {"joint": True} if snapshots > 1 else {}
+    found = solver(Psi, y, edges=EDGES if arguments.two_bits else None, **options)
 
-    strengths = np.zeros(shape)
-    values = result.x if arguments.decode else result.coef
-    strengths.flat[result.support] = np.abs(values[result.support])
+    results, strengths = found if snapshots > 1 else [found], np.zeros(shape)
+    support = results[0].support
+    powers = [np.abs(result.x[support]) ** 2 for result in results]
+    strengths.flat[support] = np.sqrt(np.mean(powers, axis=0))
     peaks = strengths.max(axis=(1, 2))
     for place in np.argsort(-peaks)[: np.count_nonzero(peaks)]:
         shift, delay = np.unravel_index(strengths[place].argmax(), shape[1:])

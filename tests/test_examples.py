@@ -51,3 +51,11 @@ def test_gps(example, outside_file):
     output = example("gps.py", recording, "--satellites", 1, 26, 31, "--doppler", 1000)
     found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)}
     assert found == pytest.approx({26: 3599, 31: 1159}, abs=1)
+
+
+@pytest.mark.parametrize("options", [(), ("--two-bits",)])
+def test_gps_snapshots_show_weak_satellites(example, outside_file, options):
+    search = "--satellites", 1, 18, 25, "--doppler", 2750, "--snapshots", 5
+    output = example("gps.py", outside_file("gps-l1-4mhz-iq.bin"), *search, *options)
+    found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)[:2]}
+    assert found == pytest.approx({18: 2440, 25: 549}, abs=1)

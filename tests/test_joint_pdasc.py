@@ -98,6 +98,15 @@ def test_evidence_of_random_columns_is_that_of_one_parameter(m, count, common):
     assert 0.004 < np.mean(evidence > 2**2) < 0.03  # A Gaussian passes 2 with probability 0.023.
 
 
+def test_interference_that_suits_every_column_is_not_taken_for_entries():
+    rng = np.random.default_rng(0)
+    Psi, X = rng.standard_normal((201, 4000)), np.zeros((4000, 30))
+    Psi, X[:3] = Psi[1:] + Psi[:-1], rng.standard_normal((3, 30))  # Columns and noise are smooth.
+    noise = 3 * rng.standard_normal((201, 30))
+    batch = onebit.pdasc(Psi, signs(Psi @ X + noise[1:] + noise[:-1]), joint=True)
+    assert mistakes(batch, X) in [(0, 0), (0, 1)]
+
+
 def test_noise_gives_a_guess_and_a_warning():
     Psi, Y, _ = snapshots(100, 300, 1, 20, strengths=0)
     with pytest.warns(onebit.NoSignalWarning, match="better than chance"):

@@ -1,7 +1,8 @@
 """Time the whole lasso path against other solvers, on the same lambdas, and print the table.
 
 Each peer gets the best of both memory layouts and of one thread or all. Converting the layout
-is not timed. A peer that is not installed is left out.
+is not timed. A time is the mean over several signals, half of them with Gaussian magnitudes. A peer
+that is not installed is left out.
 """
 
 import argparse
@@ -19,7 +20,7 @@ import onebit
 
 SIZES = [(500, 1000, 5), (800, 2000, 10), (5000, 20000, 50)]
 CORES = len(os.sched_getaffinity(0))
-SLOW = 3  # Seconds beyond which a solver is credited with its best single run.
+BUDGET = 0.2  # Seconds for which a solver repeats one problem.
 PAUSE = 0.3  # Seconds for the previous contender's threads to stop spinning.
 
 
@@ -87,18 +88,20 @@ def median_time(call, budget):
     return np.median(times), result
 
 
-def best_time(solver, layouts, y, lambdas):
-    """Find a solver's best layout and thread count, then time it afresh with them."""
+def best_setting(solver, Psi, y, lambdas):
+    """Find the memory order and the thread count with which a solver is fastest."""
+    solver(Psi[:50, :50].copy("F"), y[:50], lambdas, 1)  # Imports are not timed.
+    # These two would convert any other layout.
+    orders = "F" if solver in (run_celer, run_sklearn) else "CF"
+    settings = [(order, count) for order in orders for count in {1, CORES}]
+    return min(settings, key=lambda setting: measure(solver, Psi, y, lambdas, *setting)[0])
 
-    def measure(Psi, threads, budget):
-        with threadpool_limits(threads):
-            return median_time(lambda: solver(Psi, y, lambdas, threads), budget)
 
-    solver(layouts[-1][:50, :50].copy("F"), y[:50], lambdas, 1)  # Imports are not timed.
-    settings = [(Psi, count) for Psi in layouts for count in {1, CORES}]
-    trials = [measure(*setting, 0.3) for setting in settings]
-    best = int(np.argmin([seconds for seconds, _ in trials]))
-    return trials[best] if trials[best][0] > SLOW else measure(*settings[best], 1.5)
+def measure(solver, Psi, y, lambdas, order, threads):
+    """Return a solver's median time in this setting, and its result."""
+    Psi = np.asarray(Psi, order=order)
+    with threadpool_limits(threads):
+        return median_time(lambda: solver(Psi, y, lambdas, threads), BUDGET)
 
 
 def kkt_violation(Psi, y, lambdas, coefs):
@@ -118,16 +121,20 @@ def run_pdasc(Psi, y, lambdas, threads):
     onebit.pdasc(Psi, y, threads=threads)
 
 
-def contest(solver, size):
-    """Return the time and the violation of one solver on one problem."""
+def contest(solver, size, signals):
+    """Return the mean time and the worst violation of one solver at one size."""
     warnings.simplefilter("ignore")  # Peers complain of the layout that they like less.
-    drawn = onebit.simulate(*size, sigma=0.2, flip=0.03, rng=0)
-    Psi, y = drawn.Psi, drawn.y
-    layouts, lambdas = [Psi, np.asfortranarray(Psi)], onebit.lasso_path(Psi, y).lambdas
-    if solver in (run_celer, run_sklearn):  # They would convert any other layout to this one.
-        layouts = layouts[1:]
-    seconds, coefs = best_time(solver, layouts, y, lambdas)
-    return seconds, 0 if coefs is None else kkt_violation(Psi, y, lambdas, coefs)
+    setting, times, violations = None, [], [0]
+    for seed in range(signals):
+        amplitudes = "gaussian" if seed % 2 else "equal"
+        drawn = onebit.simulate(*size, sigma=0.2, flip=0.03, amplitudes=amplitudes, rng=seed)
+        problem = drawn.Psi, drawn.y, onebit.lasso_path(drawn.Psi, drawn.y).lambdas
+        setting = setting or best_setting(solver, *problem)
+        seconds, coefs = measure(solver, *problem, *setting)
+        times.append(seconds)
+        if coefs is not None:
+            violations.append(kkt_violation(*problem, coefs))
+    return np.mean(times), max(violations)
 
 
 def main():
@@ -135,19 +142,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, default=3, help="how many of the three sizes to run")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
+    parser.add_argument("--signals", type=int, default=10, help="how many to take the mean of")
     arguments = parser.parse_args()
     installed = {found.name.lower(): found.version for found in importlib.metadata.distributions()}
     solvers = {
         ("The paper's loop in NumPy" if name == "numpy" else name) + f" {installed[name]}": solver
         for name, solver in CONTENDERS.items()
         if name in installed and name in arguments.only
-    } | {"One pass": run_pass, "`pdasc`, which stops early": run_pdasc}
+    }
+    if len(arguments.only) == len(CONTENDERS):
+        solvers |= {"One pass": run_pass, "`pdasc`, which stops early": run_pdasc}
     sizes, results = SIZES[: arguments.sizes], {label: [] for label in solvers}
     # A process each, because a peer may pin threads to cores when it is imported.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for size in sizes:
             for label, solver in solvers.items():
-                results[label].append(pool.apply(contest, (solver, size)))
+                results[label].append(pool.apply(contest, (solver, size, arguments.signals)))
                 print(size, label, *results[label][-1], file=sys.stderr)
 
     headings = " | ".join(f"{m} x {n}" for m, n, _ in sizes)

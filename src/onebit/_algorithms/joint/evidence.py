@@ -15,9 +15,14 @@ are for a steady signal, a column that fits one by chance fits the others too. F
 the sum is a quadratic form in the residuals. Its first three cumulants follow from their
 correlations, and fix a scaled and shifted chi-squared (Buckley and Eagleson's approximation). So
 independent snapshots count in full, and copies of one count once.
+
+Columns are not always random either: coloured noise or interference may suit all of them better
+than it should. No support has as many entries as there are rows, so the entry of that rank shows
+what chance really gives, and all gains are deflated to match (genomic control).
 """
 
 import numpy as np
+from scipy.special import chdtri
 
 from onebit._arrays import Floats
 from onebit._kernels.products import dots, inner, row_norms
@@ -46,7 +51,7 @@ def snapshot_weights(gains: Floats, parameters: int) -> Floats:
 class Chance:
     """What a random entry of `width` parts would gain from these `residuals`.
 
-    They are rows, and lie in a space of `freedom` dimensions.
+    They are rows, and lie in a space of `freedom` dimensions. Gains are divided by `inflation`.
     """
 
     def __init__(self, residuals: Floats, weights: Floats, width: int, freedom: float) -> None:
@@ -65,9 +70,18 @@ class Chance:
         second = max(second, width * squares)
         self._scale = max(min(third / second, np.sqrt(second)), cubes / squares)
         self._freedom = second / self._scale**2
+        self.inflation = 1.0
+
+    def inflation_of(self, sums: Floats, rank: int) -> float:
+        """Return how much larger than it should be the sum of this `rank` is, among all entries."""
+        if 2 * rank > len(sums) or not self._mean:
+            return 1.0
+        excess = chdtri(self._freedom, rank / len(sums)) - self._freedom
+        return float(max(np.partition(sums, -rank)[-rank] / (self._mean + self._scale * excess), 1))
 
     def evidence(self, sums: Floats, peaks: Floats) -> Floats:
         """Return the evidence for entries, from the weighted `sums` and `peaks` of their gains."""
+        sums, peaks = sums / self.inflation, peaks / self.inflation
         together = _deviance((sums - self._mean) / self._scale, self._freedom)
         alone = _deviance(peaks - self._width, self._width) - 2 * np.log(len(self.weights))
         return np.asarray(np.maximum(together, alone))

@@ -1,7 +1,7 @@
 """Finding the support by stepwise regression on all snapshots at once.
 
 Each round sweeps Psi with the residuals, and makes candidates of the entries that look best. Among
-all candidates so far, entries join the fit one at a time, the best first, and the sequence is cut
+the candidates, entries join the fit one at a time, the best first, and the sequence is cut
 where its total evidence most exceeds its price. Entries that the others have made needless then
 leave. The search ends when a round returns to a support that it has had before.
 
@@ -24,6 +24,7 @@ from onebit._sensing.scaled import Scaled
 
 _FEW = 32  # A round may always add this many candidates.
 _HOPELESS = 40  # Entries stop joining once the total is this far below its best.
+_STEADY = 0.85  # The least ratio between two rounds of an inflation that is not falling.
 _BLOCK = 1 << 21  # Correlations that are held at once.
 _EXACT = 1e-6  # A residual this much shorter than its snapshot is rounding error.
 
@@ -63,10 +64,14 @@ class JointSearch:
         residuals = [group.targets for group in self._groups]
         weights = np.ones(sum(map(len, residuals)))
         support = candidates = np.empty(0, np.intp)
-        visited = {support.tobytes()}
+        visited, inflation = {support.tobytes()}, np.inf
         while True:
             chance = self._chance(residuals, weights, len(support))
-            scores = self._screen(residuals, chance)
+            sums, peaks = self._screen(residuals, chance.weights)
+            # What falls as the fit grows is signal on correlated columns, and not chance.
+            before, inflation = inflation, chance.inflation_of(sums, self._size.rows)
+            chance.inflation = inflation if inflation > _STEADY * before else 1
+            scores = chance.evidence(sums, peaks)
             scores[candidates] = -np.inf
             candidates = np.union1d(candidates, strongest(scores, max(_FEW, len(support) // 2)))
             tableau = Tableau(self._groups, candidates)
@@ -79,6 +84,9 @@ class JointSearch:
             if is_stopped or support.tobytes() in visited:
                 break
             visited.add(support.tobytes())
+            # Rivals of the entries in the fit look weak to a sweep, so the best are kept.
+            evidence = np.where(tableau.is_fitted, np.inf, self._evidence(tableau, chance))
+            candidates = np.sort(candidates[strongest(evidence, len(support) + _FEW)])
             residuals = self._residuals(tableau)
             weights = snapshot_weights(tableau.total_gains(), self._size.width * len(support))
         if not support.size and (evidence := self._evidence(tableau, chance)).max() > -np.inf:
@@ -135,10 +143,10 @@ class JointSearch:
         width = self._size.width
         return Chance(rows, weights, width, freedom=rows.shape[1] - width * count)
 
-    def _screen(self, residuals: list[Floats], chance: Chance) -> Floats:
-        """Return the evidence for every entry, as if its columns were orthogonal to the fit."""
+    def _screen(self, residuals: list[Floats], weights: Floats) -> tuple[Floats, Floats]:
+        """Return the sums and peaks of every entry's gains, as if it were orthogonal to the fit."""
         n, width = self._size.n, self._size.width
-        sums, peaks, weights = np.zeros(n), np.zeros(n), chance.weights
+        sums, peaks = np.zeros(n), np.zeros(n)
         step = max(_BLOCK // (n * width), self._groups[0].sensing.sweep_width)
         for group, rows in zip(self._groups, residuals, strict=True):
             for start in range(0, len(rows), step):
@@ -149,7 +157,7 @@ class JointSearch:
                 gains = np.einsum("kjp,kjp->kj", parts, parts)
                 sums += combine(weights[None, : len(block)], gains)[0]
                 peaks, weights = np.maximum(peaks, gains.max(axis=0)), weights[len(block) :]
-        return chance.evidence(sums, peaks)
+        return sums, peaks
 
     def _norms(self, group: Snapshots) -> Floats:
         """Return the lengths of the columns. An operator's are estimated, once for all groups."""
