@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_ndtr
 
-from .problems import complex_normal, signs
+from .problems import complex_normal, signs, unit
 
 
 class Scene(NamedTuple):
@@ -89,7 +89,7 @@ def oracle(scene):
     start = scene.amplitudes / max(scene.noise, 0.01)
     found = minimize(loss, np.r_[np.zeros(count), start.real, start.imag], jac=True)
     waveform = np.dot(*unpack(found.x))
-    return waveform if np.iscomplexobj(scene.y) else waveform.real
+    return unit(waveform if np.iscomplexobj(scene.y) else waveform.real)
 
 
 def music(scene):

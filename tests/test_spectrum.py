@@ -45,7 +45,7 @@ def test_matches_the_oracle(snr, ratio, share):
         right.append(len(result.frequencies) == 3)
         covered += list(misses(result.frequencies, scene.frequencies) < 1.96 * result.stderr)
     ours, best = np.mean(errors, axis=0)
-    assert ours < ratio * best
+    assert 0.9 * best < ours < ratio * best
     assert np.mean(right) >= share
     assert 0.85 < np.mean(covered) < 1  # Three standard errors of 90 intervals.
 

@@ -98,7 +98,7 @@ def main():
     tables = {table.__name__: table for table in (records, arrays, noise, speed, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="*", choices=tables, default=list(tables))
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=50)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", onebit.OneBitWarning)
     for name in arguments.tables:

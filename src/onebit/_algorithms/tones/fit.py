@@ -134,8 +134,8 @@ class Fit:
         return other
 
     def cycle(self, step: float) -> float:
-        """Update everything, the sites by this `step`, and return the change in evidence."""
-        aperture, posterior, before = self.record.aperture, self.posterior, self.evidence
+        """Update everything, the sites by this `step`, and return the frequencies' `ascent`."""
+        aperture, posterior = self.record.aperture, self.posterior
         self.evidence = posterior.log_evidence - self._leave_out()
         self.frequencies = aperture.folded(self.frequencies + posterior.shifts)
         self.powers = np.maximum(self.powers * posterior.growths, _LEAST_POWER)
@@ -150,7 +150,7 @@ class Fit:
         self._rescale(1 / float(np.hypot(cavity.size, self.channel.noise)))
         # The parameters take whole steps until the iteration has to damp itself.
         self._share = min(step / FIRST_STEP, 1)
-        return float(abs(self.evidence - before) + posterior.ascent)
+        return posterior.ascent
 
     def values(self) -> Floats:
         """Return the posterior mean of z."""

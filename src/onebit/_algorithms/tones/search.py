@@ -21,7 +21,7 @@ from onebit._algorithms.tones.sampling import unbiased
 from onebit._arrays import Floats
 
 MOST_TONES = 64  # Unless more are asked for. The search costs the fourth power of their number.
-_LONG_RECORD = 1 << 16  # In codes.
+_SHORT_RECORD, _LONG_RECORD = 1 << 9, 1 << 16  # In codes.
 _TRIES = 2  # Of the candidates for one place.
 _MOST_ROUNDS = 10
 # Changes of the evidence in one cycle at which a fit is final, and at which it can be compared.
@@ -105,8 +105,13 @@ class _Search:
         """Iterate to the end, or only until it is clear on which side of `goal` the evidence is."""
 
         def cycle(step: float) -> float:
-            change = fit.cycle(step)
-            return change if goal is None else change / (1 + abs(fit.evidence - goal) / 5)
+            before = fit.evidence
+            ascent = fit.cycle(step)
+            drift = abs(fit.evidence - before)
+            if goal is None:
+                # In a long record the evidence creeps on with the flip rate, which moves no tone.
+                return ascent + drift / max(fit.record.y.size / _SHORT_RECORD, 1) ** (1 / 3)
+            return (ascent + drift) / (1 + abs(fit.evidence - goal) / 5)
 
         self._iteration.run(cycle, _SETTLED if goal is None else _ROUGH, fit.__len__)
         fit.converged = goal is None and self._iteration.converged
@@ -143,8 +148,8 @@ class _Search:
     def _with_another(self, fit: Fit, evidence: float, margin: float) -> Fit | None:
         goal = evidence + margin
         tones = candidates(fit)
-        # A tone can gain more than forecast, once the others make room.
-        for tone in [tone for tone in tones if tone.gain > (tone.price + margin) / 2][:_TRIES]:
+        least = margin / 2 - _PLAUSIBLE  # A tone can gain more than forecast, as others make room.
+        for tone in [tone for tone in tones if tone.gain > least + tone.price][:_TRIES]:
             trial = self._tried(fit, tone, goal)
             if trial.evidence > goal:
                 passed_over = [other.frequency for other in _contenders(tones) if other is not tone]
