@@ -29,6 +29,7 @@ from onebit._kernels.products import dots, inner, row_norms
 from onebit._sensing.real_form import as_pairs, from_pairs
 
 _MOST_PROBES = 256  # For the traces, so that their cost is linear in the snapshots.
+_MOST_INFLATION = 2  # More is rather signal that is not fitted yet, on correlated columns.
 _LEAST_WEIGHT = 0.02  # A snapshot that has shown no signal yet may still do so.
 
 
@@ -51,7 +52,7 @@ def snapshot_weights(gains: Floats, parameters: int) -> Floats:
 class Chance:
     """What a random entry of `width` parts would gain from these `residuals`.
 
-    They are rows, and lie in a space of `freedom` dimensions. Gains are divided by `inflation`.
+    They are rows, and lie in a space of `freedom` dimensions.
     """
 
     def __init__(self, residuals: Floats, weights: Floats, width: int, freedom: float) -> None:
@@ -70,18 +71,18 @@ class Chance:
         second = max(second, width * squares)
         self._scale = max(min(third / second, np.sqrt(second)), cubes / squares)
         self._freedom = second / self._scale**2
-        self.inflation = 1.0
+        self._inflation = 1.0
 
-    def inflation_of(self, sums: Floats, rank: int) -> float:
-        """Return how much larger than it should be the sum of this `rank` is, among all entries."""
-        if 2 * rank > len(sums) or not self._mean:
-            return 1.0
-        excess = chdtri(self._freedom, rank / len(sums)) - self._freedom
-        return float(max(np.partition(sums, -rank)[-rank] / (self._mean + self._scale * excess), 1))
+    def calibrate(self, sums: Floats, rank: int) -> None:
+        """Allow for the `sums` of all entries, of which the one at this `rank` is by chance."""
+        if 2 * rank <= len(sums) and self._mean > 0:
+            excess = chdtri(self._freedom, rank / len(sums)) - self._freedom
+            ratio = np.partition(sums, -rank)[-rank] / (self._mean + self._scale * excess)
+            self._inflation = min(max(ratio, 1), _MOST_INFLATION)
 
     def evidence(self, sums: Floats, peaks: Floats) -> Floats:
         """Return the evidence for entries, from the weighted `sums` and `peaks` of their gains."""
-        sums, peaks = sums / self.inflation, peaks / self.inflation
+        sums, peaks = sums / self._inflation, peaks / self._inflation
         together = _deviance((sums - self._mean) / self._scale, self._freedom)
         alone = _deviance(peaks - self._width, self._width) - 2 * np.log(len(self.weights))
         return np.asarray(np.maximum(together, alone))

@@ -24,7 +24,6 @@ from onebit._sensing.scaled import Scaled
 
 _FEW = 32  # A round may always add this many candidates.
 _HOPELESS = 40  # Entries stop joining once the total is this far below its best.
-_STEADY = 0.85  # The least ratio between two rounds of an inflation that is not falling.
 _BLOCK = 1 << 21  # Correlations that are held at once.
 _EXACT = 1e-6  # A residual this much shorter than its snapshot is rounding error.
 
@@ -64,13 +63,12 @@ class JointSearch:
         residuals = [group.targets for group in self._groups]
         weights = np.ones(sum(map(len, residuals)))
         support = candidates = np.empty(0, np.intp)
-        visited, inflation = {support.tobytes()}, np.inf
+        visited = {support.tobytes()}
         while True:
             chance = self._chance(residuals, weights, len(support))
             sums, peaks = self._screen(residuals, chance.weights)
-            # What falls as the fit grows is signal on correlated columns, and not chance.
-            before, inflation = inflation, chance.inflation_of(sums, self._size.rows)
-            chance.inflation = inflation if inflation > _STEADY * before else 1
+            if support.size:  # Before that, the signal itself may raise most of them.
+                chance.calibrate(sums, self._size.rows)
             scores = chance.evidence(sums, peaks)
             scores[candidates] = -np.inf
             candidates = np.union1d(candidates, strongest(scores, max(_FEW, len(support) // 2)))
