@@ -157,22 +157,22 @@ def _result(inputs: Inputs, group: Group, refit: bool, number: int, trace: Trace
     call, sensing, problem = inputs.call, trace.sensing, group.problems[number]
     factors = factors_of(trace)
     path = path_result(call, group, number, trace)
-    coef, x, lam = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0
-    is_fitted = True
-    if trace.count:
+    if not trace.count:
+        coef, x, lam, is_fitted = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0, True
+    else:
         index, evidence = trace.choice
         if evidence <= 0 and not call.is_stopped:
             call.warn(NoSignalWarning, _NO_EVIDENCE)
-        coef, lam = trace.solution(index), float(path.lambdas[index])
+        coef, lam = trace.solution(index), path.lambdas.item(index)
+        x, is_fitted = coef, True
         if refit:
             x, is_fitted = least_squares_on_support(trace, index)
             if not is_fitted:
                 call.warn(ConvergenceWarning, "the refit did not converge; pass refit=False")
         if factors is not None:
-            coef *= factors
-            x *= factors
+            coef, x = coef * factors, x * factors
     return PdascResult(
-        **calibrated_fields(inputs, x if refit else coef, problem, group),
+        **calibrated_fields(inputs, x, problem, group),
         converged=path.converged and is_fitted and path.stop_reason != "callback",
         coef=inputs.from_real(coef),
         lam=lam,
