@@ -110,7 +110,7 @@ class _Search:
             drift = abs(fit.evidence - before)
             if goal is None:
                 # In a long record the evidence creeps on with the flip rate, which moves no tone.
-                return ascent + drift / max(fit.record.y.size / _SHORT_RECORD, 1) ** (1 / 3)
+                return ascent + drift / float(np.cbrt(max(fit.record.y.size / _SHORT_RECORD, 1)))
             return (ascent + drift) / (1 + abs(fit.evidence - goal) / 5)
 
         self._iteration.run(cycle, _SETTLED if goal is None else _ROUGH, fit.__len__)
