@@ -63,6 +63,12 @@ def test_nearly_parallel_columns_share_credible_sets(problem):
         assert all(result.inclusion[members].sum() > 0.9 for members in result.credible_sets)
 
 
+def test_entries_spread_over_their_neighbours_are_not_taken_for_many():
+    results = [onebit.decode(*hard_problems.parallel(0.99)(seed)[:2]) for seed in range(16, 20)]
+    assert max(result.inclusion.sum() for result in results) < 15
+    assert min(len(result.credible_sets) for result in results) >= 2
+
+
 @pytest.mark.parametrize("n", [40, 2000])
 def test_identical_columns_share_their_entry(n):
     drawn = onebit.simulate(400, n, 3, sigma=0.1, flip=0.01, rng=0)

@@ -34,6 +34,7 @@ _SPARE = 8  # Entries admitted beyond those that are wanted.
 _WORSE = 2  # A loss of leave-one-out log-likelihood that chance does not excuse.
 _PARALLEL = 0.7  # A correlation between columns that calls for the sampler.
 _MOST_SAMPLED, _MOST_CANDIDATES, _MOST_RIVALS = 100, 512, 256  # Entries.
+_SMEARED, _FEWEST = 8, 3  # Neighbours that one entry may pass for, and the fewest such entries.
 _DENSE = 0.5  # A share of nonzero entries.
 
 
@@ -97,6 +98,8 @@ class WorkingPosterior:
             return self._from_checkpoint(self._checkpoint)
         if has_rivals and self._can_sample():
             self._admit_rivals()
+        if has_rivals and (fits := self._from_fewer_entries()):
+            return fits
         sample = self._sample() if has_rivals or self._is_correlated else None
         # The posterior of a dense signal is nearly Gaussian.
         return self._fits(sample, not has_rivals or sample is not None or self._is_dense())
@@ -139,12 +142,9 @@ class WorkingPosterior:
         """Finish under the Gaussian prior, unless the sampler finds a better sparse signal."""
         self._held = held = checkpoint
         self._iteration.run(self._dense_cycle, SETTLED, self._support_size)
-        dense, sample = copy(held), None
+        dense = copy(held)
         self._learn()
-        if self._sample() is not None:
-            for posterior in held.posteriors:
-                posterior.update_bits(0.7)  # The sites of the bits must follow the signal.
-            sample = self._sample()
+        sample = self._sample_afresh()
         if sample is not None and self._beats(dense, _WORSE):
             # It won by an estimate that flatters it, so the dense answer keeps half the weight.
             for posterior, other in zip(held.posteriors, dense.posteriors, strict=True):
@@ -153,6 +153,21 @@ class WorkingPosterior:
         self._held = dense
         self._looks, self._mixture = dense.looks(), self._gaussian()
         return self._fits(None)
+
+    def _from_fewer_entries(self) -> list[Fit] | None:
+        """Return a sparse answer, if it predicts the bits better than the present one of many.
+
+        A Gaussian spreads an entry over its neighbours, and the prior may take those for many.
+        """
+        share, held, mixture = self._nonzero().sum() / _SMEARED, self._held, self._mixture
+        if (count := share * len(self._live)) < _FEWEST:
+            return None
+        self._held, self._mixture = copy(held), self._prior.gaussian(1 / count / self._width, share)
+        sample = self._sample_afresh()
+        if sample is not None and self._beats(held, _WORSE):
+            return self._fits(sample)
+        self._held, self._mixture = held, mixture
+        return None
 
     def _beats(self, dense: HeldPosterior, margin: float) -> bool:
         """Tell whether the iteration has settled on an answer that predicts the bits better."""
@@ -261,6 +276,14 @@ class WorkingPosterior:
             for posterior, moments in zip(held.posteriors, sample.moments, strict=True):
                 posterior.adopt(*moments)
         return sample
+
+    def _sample_afresh(self) -> Sample | None:
+        """Sample under a prior that the bits' sites were not fitted to, and let them follow."""
+        if self._sample() is None:
+            return None
+        for posterior in self._held.posteriors:
+            posterior.update_bits(0.7)
+        return self._sample()
 
     def _fits(self, sample: Sample | None, is_reliable: bool = True) -> list[Fit]:
         held, n = self._held, self._sensing.shape[1] // self._width
