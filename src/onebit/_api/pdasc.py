@@ -130,8 +130,9 @@ def pdasc(
             edges=edges,
             real=real,
             nonnegative=nonnegative,
+            joint=joint,
         )
-        if options.flag("joint", joint) and len(inputs.y) > 1:
+        if inputs.is_joint and len(inputs.y) > 1:
             if select == "vote":
                 raise ValueError(
                     "select='vote' counts the points of one path, so it cannot choose a support "

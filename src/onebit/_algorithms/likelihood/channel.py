@@ -28,7 +28,7 @@ _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
 _FLIP_RESTRAINT = 30
 # Standard errors of their difference at which the two rates part, and at which they join again.
 _PART, _JOIN = 3.3, 2.5
-_NOISE_WEIGHT = 0.05  # Of a change in log(noise), against one of the values in their errors.
+_NOISE_WEIGHT = 0.1  # Of a change in log(noise), against one of the values in their errors.
 _ALL_FREE, _NO_GRADIENT = np.eye(4).tolist(), np.zeros(4)
 
 

@@ -82,6 +82,8 @@ class HeldPosterior:
     @property
     def lone_variances(self) -> Floats:
         """The variance of each part of a look at a column that is independent of these."""
+        if len(self.posteriors) == 1:
+            return np.array([1 / self.posteriors[0].information] * self.width)
         information = np.array([posterior.information for posterior in self.posteriors])
         return np.repeat(1 / (information * self.scales**2), self.width)
 

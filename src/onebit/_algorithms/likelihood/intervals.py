@@ -20,7 +20,7 @@ from onebit._kernels.products import dots, inner
 
 _EM_STEPS = 25
 _FAR = 30  # Standard deviations, at which an interval may as well be endless.
-_LENGTH_WEIGHT = 5  # Of a change in log(unit), against one of the values in their errors.
+_LENGTH_WEIGHT = 10  # Of a change in log(unit), against one of the values in their errors.
 
 
 def stand_ins(codes: Indices, edges: Floats, weights: Floats) -> Floats:

@@ -13,7 +13,7 @@ from onebit._kernels.products import inner
 
 ESTABLISHED = 0.05  # The doubt below which an entry belongs to the support.
 # Changes per iteration, in posterior standard deviations.
-ROUGH, SETTLED, _UNSETTLED = 0.1, 0.01, 0.25
+ROUGH, SETTLED, _UNSETTLED = 0.1, 0.025, 0.25
 _MOST_ITERATIONS = 60
 FIRST_STEP, _LEAST_STEP = 0.8, 0.1
 
@@ -63,19 +63,24 @@ class Iteration:
         return self.is_stopped
 
     def run(
-        self, cycle: Callable[[float], float], tolerance: float, size: Callable[[], int]
+        self,
+        cycle: Callable[[float], float],
+        tolerance: float,
+        size: Callable[[], int],
+        is_resumed: bool = False,
     ) -> None:
         """Call `cycle` with a step, until the change that it returns is within `tolerance`.
 
         A cycle gives up by returning NaN.
         """
         step, previous = FIRST_STEP, np.inf
+        least = not (is_resumed and self._change < ROUGH)  # A first step may be small by chance.
         for number in range(_MOST_ITERATIONS):
             if self.is_stopped:
                 return
             self._change = cycle(step)
             self.tell("refine", None, size)
-            if np.isnan(self._change) or (number and self._change < tolerance * step):
+            if np.isnan(self._change) or (number >= least and self._change < tolerance * step):
                 return
             if self._change > previous and number > 3:
                 step = max(0.8 * step, _LEAST_STEP)

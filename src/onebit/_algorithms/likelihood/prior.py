@@ -152,7 +152,9 @@ class Prior:
     def gaussian(self, variance: float, share: float = 1.0) -> Mixture:
         """Return the prior by which this `share` of the entries is Gaussian, and the rest zero."""
         centres, variances = np.zeros((self._parts, 2)), np.array([variance, 0])
-        return Mixture(np.array([share, 1 - share]), centres, variances, np.zeros(2), self._is_nonnegative)
+        return Mixture(
+            np.array([share, 1 - share]), centres, variances, np.zeros(2), self._is_nonnegative
+        )
 
     def learn(self, looks: Looks, counts: Floats, belief: Belief) -> Mixture:
         """Fit looks that each stand for `counts` entries.

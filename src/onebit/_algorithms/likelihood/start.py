@@ -71,9 +71,11 @@ class Start:
         large = np.arange(len(live))
         if not is_thorough:
             sizes = 1 / sensing.factors[::width][live]
-            large = np.flatnonzero(sizes > 1.5 * np.median(sizes))
+            large = np.flatnonzero(sizes > 1.5 * _median(sizes))
             large = large[strongest(sizes[large], 4 * sensing.columns_per_sweep // width)]
-        others = whole_entries(width * np.setdiff1d(live[large], self.entries, True), width)
+        is_other = np.ones(sensing.shape[1] // width, bool)
+        is_other[self.entries] = False
+        others = whole_entries(width * live[large][is_other[live[large]]], width)
         suspects = [self._indices[_is_peaked(self.columns)]]
         if others.size:
             suspects.append(others[_is_peaked(sensing.columns(others))])
@@ -94,7 +96,7 @@ class Start:
         more of them than it could otherwise.
         """
         m, n = len(self._target), self._width * len(self._design.live)
-        excess = m * np.median(self._pairs**2) / _MEDIAN_OF_CHI_SQUARE
+        excess = m * _median(self._pairs**2) / _MEDIAN_OF_CHI_SQUARE
         if self.has_neighbours():  # They alone raise both measures.
             return bool(excess > 8)
         return bool(excess > 1.6 or self._mean_square > 1 + 2 * m / n + 5 * np.sqrt(2 / n))
@@ -102,14 +104,15 @@ class Start:
     def has_neighbours(self) -> bool:
         """Tell whether some of these columns are close, so that one entry raises many scores."""
         sizes = np.abs(self._pairs)  # If most are close, that is a common factor instead.
-        return bool(sizes.max() > _NEIGHBOURS > 2 * np.median(sizes))
+        return bool(sizes.max() > _NEIGHBOURS > 2 * _median(sizes))
 
     @cached_property
     def _pairs(self) -> Floats:
         """The correlations between the columns, apart from what they share with y."""
         gram = self._gram - np.outer(self._b, self._b) / (self._power or 1)
         sizes = np.sqrt(np.maximum(gram.diagonal(), 1e-12))
-        pairs = (gram / np.outer(sizes, sizes))[np.triu_indices(len(gram), self._width)]
+        places = np.arange(len(gram))
+        pairs = (gram / sizes / sizes[:, None])[places[:, None] + self._width <= places]
         return pairs if pairs.size else np.zeros(1)
 
     def lasso(self, iteration: Iteration) -> Floats:
@@ -142,6 +145,11 @@ def _with_effective_freedom(squares: Floats, freedom: float, width: int) -> tupl
 def _rarely_passed(freedom: float, rarity: float) -> float:
     """Return about the level that a chi-squared variable passes once in ``exp(rarity)`` times."""
     return float(freedom - 1 + 2 * np.sqrt((freedom - 1) * rarity) + 2 * rarity)
+
+
+def _median(values: Floats) -> float:
+    """Return a middle value, in a tenth of the time that `np.median` takes for a few hundred."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _is_peaked(columns: Floats) -> Mask:

@@ -50,6 +50,7 @@ class WorkingPosterior:
         self._sensing, self._width, self._count = design.sensing, held.width, len(held.snapshots)
         self._prior = Prior(len(self._live), held.width, self._count, design.is_nonnegative)
         self._outside: Outside | None = None
+        self._is_roughly_settled = False
         self._checkpoint: HeldPosterior | None = None
         channels = [snapshot.channel for snapshot in held.snapshots]
         self._chance_level = sum(channel.chance_level() for channel in channels)
@@ -73,7 +74,7 @@ class WorkingPosterior:
         """
         for _ in range(_MOST_SWEEPS):
             self._iteration.run(self._cycle, ROUGH, self._support_size)
-            size = len(self._held.entries)
+            size, self._is_roughly_settled = len(self._held.entries), True
             if self._iteration.is_stopped:
                 break
             if has_neighbours and size >= most:
@@ -117,9 +118,13 @@ class WorkingPosterior:
             return 0
         self._outside = yield from Outside.swept(held, others)
         looks, counts = self._learn()
-        for _ in range(3):  # The energy outside counts too, and may be most of it.
-            self._mixture = self._prior.learn(looks, counts, self._mixture.belief(looks))
         belief, outside = self._mixture.belief(looks), slice(len(held.entries), None)
+        for _ in range(3):  # The energy outside counts too, and may be most of it.
+            energies = counts * (belief.means**2 + belief.variances).sum(axis=1)
+            if energies[outside].sum() < _LEFT_OUT * energies.sum():
+                break
+            self._mixture = self._prior.learn(looks, counts, belief)
+            belief = self._mixture.belief(looks)
         error = inner(counts, belief.variances.sum(axis=1))
         energies = counts * (belief.means**2).sum(axis=1)
         if self._count > 1:  # Snapshots add up even the errors of their looks to some energy.
@@ -129,13 +134,14 @@ class WorkingPosterior:
 
     def _admit(self, entries: Indices) -> None:
         self._held.admit(entries)
+        self._is_roughly_settled = False
         self._outside = self._outside and self._outside.without(self._held, entries)
         self._learn()
 
     def _settle(self) -> None:
-        # Correlated columns settle slowly, and the sampler has the last word on them anyway.
-        tolerance = ROUGH if self._has_rivals() else SETTLED * (3 if self._is_correlated else 1)
-        self._iteration.run(self._cycle, tolerance, self._support_size)
+        # Nearly parallel columns settle slowly, and the sampler has the last word on them anyway.
+        tolerance = ROUGH if self._has_rivals() else SETTLED
+        self._iteration.run(self._cycle, tolerance, self._support_size, self._is_roughly_settled)
         self._learn()
 
     def _from_checkpoint(self, checkpoint: HeldPosterior) -> list[Fit]:
