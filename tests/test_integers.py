@@ -38,7 +38,9 @@ def test_products_are_exact(dtype):
                 found = products.product(combining, words, matrix, None, squares)
                 assert_array_equal(found, expected)
                 assert_array_equal(squares, (operand**2).sum(axis=0))
-                found = products.integer_product(combining, words, matrix)
+                squares = np.zeros(len(operand.T), np.int32)
+                found = products.integer_product(combining, words, matrix, squares)
+                assert_array_equal(squares, (operand**2).sum(axis=0).astype(np.int32))
                 assert_array_equal(found, expected.astype(np.int32))  # Both wrap around.
 
 

@@ -5,8 +5,10 @@ from scipy.sparse.linalg import aslinearoperator
 
 import onebit
 from benchmarks.problems import signs, unit
+from onebit._algorithms import least_squares
+from onebit._sensing import gram
 
-# An array this small is factored; an operator goes to the iterative solver.
+# An array this small is solved directly; an operator goes to the iterative solver.
 KINDS = pytest.mark.parametrize("kind", [np.asarray, aslinearoperator])
 
 
@@ -69,3 +71,40 @@ def test_pure_noise_warns():
             drawn = onebit.simulate(200, 20, 1, flip=0.5, rng=seed)
             onebit.least_squares(drawn.Psi, drawn.y)
     assert len(caught) >= 88  # Three standard errors below the nominal 95.
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i1", "c16", "c8"])
+@pytest.mark.parametrize("options", ["", "intercept", "weights intercept", "real"])
+def test_normal_equations_match_numpy(monkeypatch, order, dtype, options):
+    monkeypatch.setattr(gram, "_BLOCK_ENTRIES", 1)  # So that there are several blocks.
+    monkeypatch.setattr(least_squares, "minimum_norm_solutions", None)
+    rng, m, n = np.random.default_rng(6), 1100, 13
+    Psi = 3 + 9 * rng.standard_normal((m, n, 2)) @ ([1, 1j] if "c" in dtype else [1, 0])
+    Psi = np.asarray(Psi, dtype, order)
+    y, weights = signs(Psi[:, 0] + Psi[:, 1]), rng.random(m) if "weights" in options else None
+    flags = {name: name in options for name in ("intercept", "real")}
+    found = onebit.least_squares(Psi, y, weights=weights, **flags).coef
+    roots = np.ones(m) if weights is None else np.sqrt(weights)
+    A, b = roots[:, None] * np.c_[Psi, np.ones((m, int(flags["intercept"])))], roots * y
+    if flags["real"]:
+        A, b = np.r_[A.real, A.imag], np.r_[b.real, b.imag]
+    assert_allclose(found, np.linalg.lstsq(A, b, rcond=None)[0][:n], atol=1e-14)
+
+
+def test_refinement_recovers_the_digits_that_squaring_loses(monkeypatch):
+    monkeypatch.setattr(least_squares, "minimum_norm_solutions", None)
+    rng = np.random.default_rng(7)
+    y = rng.choice([-1.0, 1.0], 500)
+    left = np.linalg.qr(np.c_[y, rng.standard_normal((500, 19))])[0]
+    right = np.linalg.qr(rng.standard_normal((20, 20)))[0]
+    result = onebit.least_squares((left * np.geomspace(1, 3e-4, 20)) @ right, y)
+    assert_allclose(result.coef, (y @ left[:, 0]) * right[0], atol=1e-11)
+
+
+@pytest.mark.parametrize("mean", [0, 3])
+def test_dependence_that_only_the_intercept_brings_is_found(mean):
+    rng = np.random.default_rng(8)
+    Psi = mean + np.eye(5)[rng.integers(0, 5, 2000)]
+    with pytest.warns(onebit.RankWarning):
+        onebit.least_squares(Psi, Psi[:, 0] > mean, intercept=True)

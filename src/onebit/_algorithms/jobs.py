@@ -1,7 +1,8 @@
 """Running several problems so that they share their sweeps, or share the cores.
 
 An algorithm is a generator. Where it needs a sweep it writes ``correlations = yield vectors``,
-and so it need not know whether it runs alone or in a batch.
+and so it need not know whether it runs alone or in a batch. Where bounds will do, it writes
+``estimates = yield from estimated(vectors)``.
 """
 
 import threading
@@ -9,17 +10,22 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from onebit._arrays import Floats
 from onebit._kernels.threads import limited_to, thread_count
-from onebit._sensing.base import Sensing
+from onebit._sensing.base import Estimates, Sensing
+
+
+class _ToEstimate(NamedTuple):
+    vectors: Floats
+
 
 T = TypeVar("T")
 Task = TypeVar("Task", contravariant=True)
-Job: TypeAlias = Generator[Floats, Floats, T]
+Job: TypeAlias = Generator[Floats | _ToEstimate, Any, T]
 
 # Told the stage, its lambda (if it has one) and the support size; answers whether to stop.
 Report: TypeAlias = Callable[[str, float | None, int], bool]
@@ -28,32 +34,73 @@ _MOST_JOBS = 16  # Each live job holds a working set...
 _MOST_CORRELATIONS = 1 << 24  # ...and its share of a sweep's result.
 
 
-def run_jobs(sensing: Sensing, jobs: Iterable[Job[T]]) -> list[T]:
-    """Run each job to its end and return their results, in order."""
+def estimated(vectors: Floats) -> Job[Estimates]:
+    """Ask for a sweep by `Sensing.estimate`."""
+    estimates: Estimates = yield _ToEstimate(vectors)
+    return estimates
+
+
+class _Running(Generic[T]):
+    """A job between two sweeps. It has a `request` until it has a `result`."""
+
+    request: Floats | _ToEstimate | None
+    result: T
+
+    def __init__(self, job: Job[T]) -> None:
+        self._job = job
+        self.resume(None)
+
+    def resume(self, answer: Floats | Estimates | None) -> None:
+        try:
+            self.request = self._job.send(answer)
+        except StopIteration as end:
+            self.request, self.result = None, end.value
+
+
+class _Resumer:
+    """A `Worker` whose tasks are too short to abandon."""
+
+    def do(self, task: tuple[_Running[Any], Floats | Estimates]) -> None:
+        task[0].resume(task[1])
+
+    def abandon(self) -> None:
+        pass
+
+    def finish(self) -> None:
+        pass
+
+
+def run_jobs(sensing: Sensing, jobs: Iterable[Job[T]], may_overlap: bool = False) -> list[T]:
+    """Run each job to its end and return their results, in order.
+
+    Estimates leave most of the time between the sweeps. There the jobs run on several threads, if
+    they `may_overlap`. Only arrays give estimates, and they are safe to share.
+    """
     room = _MOST_CORRELATIONS // (sensing.sweep_width * max(sensing.shape))
     width = max(min(room, _MOST_JOBS), 1) if sensing.sweep_width > 1 else 1
-    waiting = enumerate(jobs)
-    requests: dict[int, tuple[Job[T], Floats]] = {}
-    results: dict[int, T] = {}
+    waiting, started, live = iter(jobs), list[_Running[T]](), list[_Running[T]]()
+    while (newcomers := list(map(_Running, islice(waiting, width - len(live))))) or live:
+        started += newcomers
+        if live := [job for job in live + newcomers if job.request is not None]:
+            answers, are_estimates = _sweep(sensing, [job.request for job in live])
+            tasks = list(zip(live, answers, strict=True))
+            share_out(_Resumer, tasks, len(tasks) if may_overlap and are_estimates else 1)
+            live = [job for job in live if job.request is not None]
+    return [job.result for job in started]
 
-    def resume(number: int, job: Job[T], answer: Floats | None) -> None:
-        try:
-            requests[number] = job, next(job) if answer is None else job.send(answer)
-        except StopIteration as end:
-            results[number] = end.value
 
-    while True:
-        newcomers = list(islice(waiting, width - len(requests)))
-        if not requests and not newcomers:
-            return [results[number] for number in range(len(results))]
-        for number, job in newcomers:
-            resume(number, job, None)
-        if requests:
-            answers = sensing.correlate(np.concatenate([block for _, block in requests.values()]))
-            for number in list(requests):
-                job, block = requests.pop(number)
-                resume(number, job, answers[: len(block)])
-                answers = answers[len(block) :]
+def _sweep(sensing: Sensing, requests: list[Any]) -> tuple[list[Floats | Estimates], bool]:
+    """Answer all the requests by one sweep, and tell whether it was an estimate."""
+    blocks = [r.vectors if isinstance(r, _ToEstimate) else r for r in requests]
+    if all(isinstance(request, _ToEstimate) for request in requests):
+        values, errors = sensing.estimate(np.concatenate(blocks))
+    else:
+        values, errors = sensing.correlate(np.concatenate(blocks)), None
+    answers: list[Floats | Estimates] = []
+    for request, block in zip(requests, blocks, strict=True):
+        own, values = values[: len(block)], values[len(block) :]
+        answers.append(Estimates(own, errors) if isinstance(request, _ToEstimate) else own)
+    return answers, errors is not None
 
 
 class Worker(Protocol[Task]):

@@ -1,7 +1,9 @@
 """The minimum-norm solution of ``min |y - Psi x|``.
 
-LSMR needs no copy of Psi and is quick when Psi is well conditioned. A dense Psi is factored
-instead if it is small, or once LSMR has used up the time that factoring would take.
+Three methods are tried in turn. The normal equations suit a dense, well-conditioned Psi, unless
+it has so many columns that LSMR is quicker. LSMR needs only products, but many if Psi is ill
+conditioned. A dense Psi is then factored by QR: at once if it is small, or else when LSMR has
+used up the time that factoring would take.
 """
 
 from typing import NamedTuple
@@ -9,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
+from onebit._algorithms.normal_equations import solve_normal_equations
 from onebit._arrays import Floats
 from onebit._kernels.memory import require_memory
 from onebit._kernels.orthogonal import minimum_norm_solutions
@@ -16,6 +19,7 @@ from onebit._sensing.base import Sensing
 
 _SMALL_RANK, _SMALL_ENTRIES = 500, 1 << 22
 _COLUMNS_PER_ITERATION = 5  # Factoring this many columns takes as long as one LSMR iteration.
+_COLUMNS_PER_SWEEP = 20  # A Gram matrix takes one sweep's time for this many columns.
 _TOLERANCE = 1e-14
 _ITERATION_LIMIT = 7  # LSMR's code for it.
 
@@ -28,9 +32,15 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def fit_least_squares(sensing: Sensing, targets: Floats, may_copy: bool) -> list[Fit]:
-    """Solve for each row of `targets`, once Psi has been swept. `may_copy` allows a dense copy."""
+def fit_least_squares(
+    sensing: Sensing, targets: Floats, correlations: Floats, may_copy: bool
+) -> list[Fit]:
+    """Solve for each row of `targets`, given their sweep. `may_copy` allows a dense copy."""
     m, n = sensing.shape
+    if m > n and n / _COLUMNS_PER_SWEEP < _fewest_sweeps(m, n, len(targets)):
+        solutions = solve_normal_equations(sensing, targets, correlations)
+        if solutions is not None:
+            return [Fit(coef, True, True) for coef in solutions]
     if not may_copy:
         return _by_iterating(sensing, targets, 20 * min(m, n) + 100)
     if min(m, n) > _SMALL_RANK or m * n > _SMALL_ENTRIES:
@@ -41,6 +51,12 @@ def fit_least_squares(sensing: Sensing, targets: Floats, may_copy: bool) -> list
     columns = sensing.columns(np.arange(n)).astype(float, copy=False)
     coefs, rank = minimum_norm_solutions(columns, targets)
     return [Fit(coef, rank == n, True) for coef in coefs]
+
+
+def _fewest_sweeps(m: int, n: int, count: int) -> float:
+    """Return what LSMR would take on independent entries, with its test of the rank."""
+    iterations = 2 * np.log(_TOLERANCE) / np.log(n / m)
+    return float(2 * (count + 1) * iterations)
 
 
 def _by_iterating(sensing: Sensing, targets: Floats, most: int) -> list[Fit]:

@@ -58,7 +58,7 @@ def least_squares(
         for group in inputs.groups(intercept, thresholds):
             correlations = group.sensing.correlate(group.targets)
             m, n = group.size.m, group.sensing.shape[1]
-            fits = fit_least_squares(group.sensing, group.targets, inputs.is_dense)
+            fits = fit_least_squares(group.sensing, group.targets, correlations, inputs.is_dense)
             for problem, fit, target, b in zip(
                 group.problems, fits, group.targets, correlations, strict=True
             ):

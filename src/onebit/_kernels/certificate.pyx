@@ -10,9 +10,12 @@ A column whose bound is within ``m lam`` is cleared. Since e is computed from r,
 however poor the basis is. Where the norms are unknown, e must vanish. Here every residual is
 divided by its ``m lam``, so that the limit is 1. If x is nonnegative, only positive correlations
 can violate it, and the bars around them fall away.
+
+The last rows of P may be estimates, from `Sensing.estimate`. The bound then has a third term: the
+column's error times the roughness of r, which is about the length of its part along those rows.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.lapack cimport diagonalise
@@ -44,13 +47,14 @@ cdef inline void copy_scaled(
 
 
 cdef inline void raise_peaks(
-    Py_ssize_t count, double *estimates, double mirror, double slack, const double *norms,
-    double *peaks,
+    Py_ssize_t count, double *estimates, double mirror, double length, const double *norms,
+    double roughness, const double *errors, double *peaks,
 ) noexcept nogil:
     """Turn negated estimates into bounds, and keep the largest for each column."""
     cdef Py_ssize_t j
     for j in range(count):
-        estimates[j] = max(-estimates[j], -mirror * estimates[j]) + slack * norms[j]
+        estimates[j] = max(-estimates[j], -mirror * estimates[j])
+        estimates[j] += length * norms[j] + roughness * errors[j]
         peaks[j] = max(peaks[j], estimates[j])
 
 
@@ -75,23 +79,29 @@ cdef class Certificate:
         Nonzero for the columns that are checked exactly instead. The caller updates it.
     capacity, sweep_width
         The size at which the basis starts afresh, and the most that one sweep adds to it.
+    errors
+        Those of `correlations`, if they are estimates.
     """
 
     cdef readonly Py_ssize_t most_points
     cdef readonly Py_ssize_t suspected  # How many crossing columns the last `screen` came upon.
+    cdef readonly object crossings  # The first point at which each that it returned crosses.
+    cdef readonly double relative_error  # Of the estimates for a typical column, or else zero.
+    cdef Py_ssize_t exact_rank  # The rows of P before this one are not estimates.
     cdef Py_ssize_t m, n, rank, capacity, sweep_width, first, stop  # Points first <= t < stop.
     cdef int threads
     cdef bint has_norms
     cdef double y_length, largest_norm
     cdef double mirror  # A correlation c pulls with max(c, mirror * c).
-    cdef const double[::1] y, norms
+    cdef const double[::1] y, norms, errors
     cdef const unsigned char[::1] skip
     cdef double[:, ::1] basis, correlations, residuals, leftovers, coordinates, estimates
-    cdef double[MOST_POINTS] scales, lengths
+    cdef double[MOST_POINTS] scales, roughness
+    cdef double[MOST_POINTS] spans, lengths  # Of the coordinates, and of the leftovers.
 
     def __init__(
         self, y, const double[::1] correlations, norms, skip,
-        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads, bint is_nonnegative,
+        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads, bint is_nonnegative, errors=None,
     ):
         self.m, self.n, self.y, self.skip = len(y), len(skip), y, skip
         self.capacity, self.sweep_width, self.threads = capacity, sweep_width, threads
@@ -104,7 +114,8 @@ cdef class Certificate:
         self.leftovers = np.empty((self.most_points, self.m))
         self.coordinates = np.empty((self.most_points, capacity + sweep_width))
         self.estimates = np.empty((self.most_points, STRIP))
-        self.rank, self.y_length = 1, norm(self.y)
+        self.errors, self.y_length = np.zeros(self.n), norm(self.y)
+        self.adopt(1, errors)
         copy_scaled(self.m, 1 / self.y_length, &self.y[0], &self.basis[0, 0])
         copy_scaled(self.n, 1 / self.y_length, &correlations[0], &self.correlations[0, 0])
         for j in range(self.n):
@@ -159,10 +170,10 @@ cdef class Certificate:
         return valid, peaks
 
     def screen(self, double share, Py_ssize_t enough):
-        """Find the columns whose bound passes the limit, counting this `share` of each leftover.
+        """Find the columns whose bound passes the limit, counting this `share` of its slack.
 
-        Returns how many leading points no column crosses, and the crossing columns. If there
-        are more than `enough`, it returns the ``enough + 1`` that cross earliest and furthest.
+        Returns how many leading points no column crosses, and the crossing columns, of which the
+        earliest and furthest come first. If there are more than `enough`, it returns one more.
         """
         cdef Py_ssize_t t, found, cleared = self.stop - self.first
         columns, ranks = np.empty(self.n, np.intp), np.empty(self.n)
@@ -176,34 +187,66 @@ cdef class Certificate:
                 if not self.has_norms and self.lengths[self.first + t]:
                     cleared = t
         self.suspected = found
-        if found > enough:
-            return cleared, columns[ranks[:found].argpartition(enough)[: enough + 1]]
-        return cleared, columns[:found]
+        ranks = ranks[:found]
+        chosen = ranks.argpartition(enough)[: enough + 1] if found > enough else np.arange(found)
+        chosen = chosen[ranks[chosen].argsort()]
+        self.crossings = ranks[chosen].astype(np.intp)
+        return cleared, columns[chosen]
+
+    def is_complete(self):
+        """Tell whether the basis holds every residual."""
+        return not any([self.lengths[t] for t in range(self.first, self.stop)])
 
     def is_exact(self):
-        """Tell whether the basis holds every residual, so that the bounds are the values."""
-        return not any([self.lengths[t] for t in range(self.first, self.stop)])
+        """Tell whether the bounds are the values."""
+        return self.exact_rank == self.rank and self.is_complete()
 
     def is_conclusive(self):
         """Tell whether the bounds hold, which without norms takes an exact basis."""
         return self.has_norms or self.is_exact()
 
-    def directions(self):
-        """Return new basis vectors, which hold the first inexact residual and the others nearly."""
+    def is_coarse(self):
+        """Tell whether the last point's bounds owe more to the estimates than to its leftover."""
+        return self.relative_error * self.roughness[self.stop - 1] > self.lengths[self.stop - 1]
+
+    def forget_estimates(self):
+        """Keep only the part of the basis that was swept exactly."""
+        if self.exact_rank < self.rank:
+            self.rank = self.exact_rank
+            with nogil:
+                self.split()
+
+    def directions(self, bint from_last=False):
+        """Return new basis vectors, which hold one inexact residual and the others nearly.
+
+        That is the first, which is sure to be settled, or the last, whose margins are thinnest.
+        """
         cdef Py_ssize_t count
         with nogil:
             if self.rank >= self.capacity:
-                self.rank = 0
+                self.rank = self.exact_rank = 0
                 self.split()
-            count = self.choose_directions()
+            count = self.choose_directions(from_last)
         return np.asarray(self.basis[self.rank : self.rank + count])
 
-    def extend(self, const double[:, ::1] correlations):
-        """Adopt the `directions`, given their sweep."""
+    def extend(self, const double[:, ::1] correlations, errors=None):
+        """Adopt the `directions`, given their sweep and, if that is an estimate, its errors."""
         self.correlations[self.rank : self.rank + correlations.shape[0]] = correlations
-        self.rank += correlations.shape[0]
+        self.adopt(correlations.shape[0], errors)
         with nogil:
             self.split()
+
+    cdef int adopt(self, Py_ssize_t count, errors) except -1:
+        if errors is not None:
+            self.errors = np.maximum(self.errors, errors)
+            sample = slice(None, None, self.n // 64 + 1)
+            norms = np.asarray(self.norms)[sample]
+            ratios = np.sort(errors[sample][norms > 0] / norms[norms > 0])
+            self.relative_error = ratios[len(ratios) // 2] if len(ratios) else 0
+        elif self.exact_rank == self.rank:
+            self.exact_rank += count
+        self.rank += count
+        return 0
 
     cdef void multiply(
         self, bint combining, Rows vectors, Rows matrix, double *out, Py_ssize_t stride
@@ -232,7 +275,8 @@ cdef class Certificate:
 
     cdef void split(self) noexcept nogil:
         """Write each residual as coordinates in the basis, negated, and a leftover."""
-        cdef Py_ssize_t t, first = self.first
+        cdef Py_ssize_t k, t, first = self.first
+        cdef double squares, total
         memcpy(
             &self.leftovers[first, 0], &self.residuals[first, 0],
             (self.stop - first) * self.m * sizeof(double),
@@ -249,36 +293,45 @@ cdef class Certificate:
             self.lengths[t] = sqrt(self.lengths[t])
             if self.lengths[t] <= NEGLIGIBLE * self.y_length * self.scales[t]:
                 self.lengths[t] = 0
+            squares = total = 0
+            for k in range(self.exact_rank, self.rank):
+                squares += self.coordinates[t, k] * self.coordinates[t, k]
+                total += fabs(self.coordinates[t, k])
+            self.roughness[t] = max(sqrt(squares), total / 2)
+            for k in range(self.exact_rank):
+                squares += self.coordinates[t, k] * self.coordinates[t, k]
+            self.spans[t] = sqrt(squares)
 
     cdef Py_ssize_t scan(
         self, double share, Py_ssize_t enough, Py_ssize_t[::1] columns, double[::1] ranks
     ) noexcept nogil:
         """List each crossing column with ``t + 1 / bound`` at its first crossing; count them."""
-        cdef Py_ssize_t j, t, width, start = 0, found = 0, sooner = 0
+        cdef Py_ssize_t j, t, width, clear, start = 0, found = 0, sooner = 0
         cdef Py_ssize_t points = self.stop - self.first
         cdef Py_ssize_t[MOST_POINTS] crossings
         cdef double[STRIP] peaks
-        cdef double slack
         cdef Rows strip = block(self.correlations, 0, self.rank)
         memset(crossings, 0, sizeof(crossings))
         while start < self.n:
             width = min(STRIP, self.n - start)
             strip.data, strip.length = &self.correlations[0, start], width
-            memset(&self.estimates[0, 0], 0, points * STRIP * sizeof(double))
+            clear = self.plainly_clear(start, width, share, points - 1) if points > 2 else 0
+            memset(&self.estimates[clear, 0], 0, (points - clear) * STRIP * sizeof(double))
             self.multiply(
-                True, block(self.coordinates, self.first, self.first + points), strip,
-                &self.estimates[0, 0], STRIP,
+                True, block(self.coordinates, self.first + clear, self.first + points), strip,
+                &self.estimates[clear, 0], STRIP,
             )
             # Few columns cross, so first find them in a loop with no branch.
             memset(peaks, 0, sizeof(peaks))
-            for t in range(points):
-                slack = share * self.lengths[self.first + t]
+            for t in range(clear, points):
                 raise_peaks(
-                    width, &self.estimates[t, 0], self.mirror, slack, &self.norms[start], peaks
+                    width, &self.estimates[t, 0], self.mirror,
+                    share * self.lengths[self.first + t], &self.norms[start],
+                    share * self.roughness[self.first + t], &self.errors[start], peaks,
                 )
             for j in range(width):
                 if peaks[j] > 1 and not self.skip[start + j]:
-                    t = 0
+                    t = clear
                     while not self.estimates[t, j] > 1:
                         t += 1
                     columns[found] = start + j
@@ -290,21 +343,45 @@ cdef class Certificate:
             start += STRIP
         return found
 
-    cdef Py_ssize_t choose_directions(self) noexcept nogil:
+    cdef Py_ssize_t plainly_clear(
+        self, Py_ssize_t start, Py_ssize_t width, double share, Py_ssize_t most
+    ) noexcept nogil:
+        """Count the leading points, up to `most`, that one bound clears for a whole strip."""
+        cdef Py_ssize_t j, k, t
+        cdef double[STRIP] squares
+        cdef double reach = 0, longest = 0, error = 0, slack
+        cdef const double *row
+        memset(squares, 0, sizeof(squares))
+        for k in range(self.rank):
+            row = &self.correlations[k, start]
+            for j in range(width):
+                squares[j] += row[j] * row[j]
+        for j in range(width):
+            if not self.skip[start + j]:
+                reach, longest = max(reach, squares[j]), max(longest, self.norms[start + j])
+                error = max(error, self.errors[start + j])
+        for t in range(self.first, self.first + most):
+            slack = share * (self.lengths[t] * longest + self.roughness[t] * error)
+            if not sqrt(reach) * self.spans[t] + slack < 0.99:
+                return t - self.first
+        return most
+
+    cdef Py_ssize_t choose_directions(self, bint from_last) noexcept nogil:
         """Put them after the basis, and count them. Some leftover must be nonzero."""
         cdef double[SAMPLES][SAMPLES] gram
         cdef double[SAMPLES] along, values
         cdef double[3 * SAMPLES] work
-        cdef Py_ssize_t i, j, count = 1, first = self.first
-        while first < self.stop - 1 and not self.lengths[first]:
+        cdef Py_ssize_t i, j, count = 1, first = self.first, last = self.stop - 1
+        while first < last and not self.lengths[first]:
             first += 1
+        while last > first and not self.lengths[last]:
+            last -= 1
         # The leftovers change slowly along the path, so evenly spaced ones speak for all.
         cdef Py_ssize_t spacing = (self.stop - first - 1) // SAMPLES + 1
         cdef Py_ssize_t size = (self.stop - first - 1) // spacing + 1
         cdef Rows leftovers = block(self.leftovers, self.stop - 1 - (size - 1) * spacing, self.stop)
         leftovers.count, leftovers.stride = size, spacing * self.m
-        # Taking the first leftover whole guarantees progress; the rest share what remains.
-        self.basis[self.rank, :] = self.leftovers[first, :]
+        self.basis[self.rank, :] = self.leftovers[last if from_last else first, :]
         self.orthonormalise(self.rank)
         memset(gram, 0, sizeof(gram))
         memset(along, 0, sizeof(along))

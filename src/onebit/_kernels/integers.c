@@ -23,6 +23,21 @@ INLINE uint32_t *out_of(const Product *p, ptrdiff_t v)
     return (uint32_t *)p->out + v * p->out_stride;
 }
 
+INLINE void plain_squares(int combining, const Product *p, Extent e, int type)
+{
+    uint32_t *restrict squares = (uint32_t *)p->squares;
+    for (ptrdiff_t i = e.row_start; i < e.row_stop; i++) {
+        const char *row = row_of(&p->matrix, i, type);
+        uint32_t sum = 0;
+        for (ptrdiff_t l = e.start; l < e.stop; l++) {
+            const int16_t entry = (int16_t)integer_element(row, l, type);
+            if (combining) squares[l] += (uint32_t)(entry * entry);
+            else sum += (uint32_t)(entry * entry);
+        }
+        if (!combining) squares[i] += sum;
+    }
+}
+
 INLINE void plain_dots(const Product *p, Extent e, int type)
 {
     for (ptrdiff_t i = e.row_start; i < e.row_stop; i++)
@@ -179,6 +194,37 @@ INLINE void combine_tile(const Product *p, Extent e, int group, int type)
     }
 }
 
+/* Follows a tile, so that the rows are in the cache. */
+INLINE void squares_tile(int combining, const Product *p, Extent e, int type)
+{
+    uint32_t *squares = (uint32_t *)p->squares;
+    if (!combining) {
+        for (ptrdiff_t i = e.row_start; i < e.row_stop; i++) {
+            const char *row = row_of(&p->matrix, i, type);
+            Sums sums = {0};
+            for (ptrdiff_t l = e.start; l < e.stop; l += WORDS)
+                sums += paired_products(load(row, l, type), load(row, l, type));
+            squares[i] += total(sums);
+        }
+        return;
+    }
+    const ptrdiff_t depth = e.row_stop - e.row_start;
+    const char *rows[DEPTH];
+    for (ptrdiff_t i = 0; i < depth; i++) rows[i] = row_of(&p->matrix, e.row_start + i, type);
+    for (ptrdiff_t l = e.start; l < e.stop; l += WORDS) {
+        Sums sums[2] = {0};
+        for (ptrdiff_t i = 0; i < depth; i += 2) {
+            const Words upper = load(rows[i], l, type);
+            const Words lower = i + 1 < depth ? load(rows[i + 1], l, type) : (Words){0};
+            const Words low = WIDE(unpacklo_epi16)(upper, lower);
+            const Words high = WIDE(unpackhi_epi16)(upper, lower);
+            sums[0] += paired_products(low, low);
+            sums[1] += paired_products(high, high);
+        }
+        add_in_order(squares + l, sums[0], sums[1]);
+    }
+}
+
 /* Runs a tile on each group of vectors, and returns where the whole registers end. */
 INLINE ptrdiff_t tiles(int combining, const Product *p, Extent e, int type)
 {
@@ -191,6 +237,7 @@ INLINE ptrdiff_t tiles(int combining, const Product *p, Extent e, int type)
         case 3: TILE(3); break;
         default: TILE(GROUP);
         }
+    if (p->squares) squares_tile(combining, p, e, type);
     return e.stop;
 }
 #endif
@@ -200,7 +247,9 @@ INLINE void multiply_typed(int combining, const Product *p, Extent e, int type)
 #if defined(__AVX2__)
     e.start = tiles(combining, p, e, type);
 #endif
-    if (e.start < e.stop) combining ? plain_combine(p, e, type) : plain_dots(p, e, type);
+    if (e.start == e.stop) return;
+    combining ? plain_combine(p, e, type) : plain_dots(p, e, type);
+    if (p->squares) plain_squares(combining, p, e, type);
 }
 
 INLINE void multiply(int combining, const Product *p, Extent e)

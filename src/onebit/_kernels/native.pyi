@@ -11,7 +11,7 @@ def product(
     vectors: Array,
     matrix: Array,
     chosen: Indices | None,
-    squares: Floats | None,
+    squares: Array | None,
     threads: int,
     rounding: tuple[Array, Floats, Floats] | None = None,
 ) -> Array: ...

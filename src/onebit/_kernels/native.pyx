@@ -111,12 +111,12 @@ def address(array):
 
 
 def product(
-    bint combining, vectors, matrix, const Py_ssize_t[::1] chosen, double[::1] squares, int threads,
+    bint combining, vectors, matrix, const Py_ssize_t[::1] chosen, squares, int threads,
     rounding=None,
 ):
     """Return ``vectors @ matrix[chosen]`` if `combining`, and else ``vectors @ matrix[chosen].T``.
 
-    `chosen` must be in range. It and `squares` may be None. Vectors of int16 give int32.
+    `chosen` must be in range. It and `squares` may be None. Vectors of int16 give int32 sums.
     `rounding` is the copy to fill, its gains and its errors. `tiles.h` has the details.
     """
     cdef Rows rows = rows_of(matrix), weights = rows_of(vectors)
@@ -124,14 +124,15 @@ def product(
         rows.count = chosen.shape[0]
     cdef Py_ssize_t width = rows.length if combining else rows.count
     cdef Method method = Method(variant, weights.type == OF_INT16, combining, NULL)
+    sum_type = intc if method.in_integers else float
     if (
         (rows.type < OF_INT16 if method.in_integers else weights.type != OF_DOUBLE)
         or weights.length != (rows.count if combining else rows.length)
-        or (squares is not None and squares.shape[0] != width)
+        or (squares is not None and (len(squares), squares.dtype) != (width, sum_type))
         or (squares is None and rounding is not None)
     ):
         raise ValueError("the operands of a product do not match")
-    out = zeros((weights.count, width), intc if method.in_integers else float)
+    out = zeros((weights.count, width), sum_type)
     if not (weights.count and rows.count and rows.length):
         return out
     if chosen is not None:
@@ -141,7 +142,7 @@ def product(
         <double *>rows_of(out).data, width, NULL,
     )
     if squares is not None:
-        whole.squares = &squares[0]
+        whole.squares = <double *>rows_of(squares[None]).data
     cdef Rounding copying
     if rounding is not None:
         copying = begin_rounding(rows, width, rounding[0], rounding[1], rounding[2], threads)
@@ -183,6 +184,7 @@ cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil
     """Add a product a slice of rows at a time, so that Ctrl-C gets through."""
     cdef Py_ssize_t left = part.matrix.count
     cdef Py_ssize_t step = WORK_PER_SLICE // ((part.count + 4) * part.matrix.length) + 1
+    cdef int sum_type = OF_SINGLE if method.in_integers else OF_DOUBLE  # Only its size counts.
     cdef Rounding rounding = Rounding(NULL, OF_INT8, 0, NULL, NULL)
     cdef double last_poll = 0
     if method.rounding:
@@ -203,11 +205,9 @@ cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil
             part.vectors = <double *>moved(
                 part.vectors, step, OF_INT16 if method.in_integers else OF_DOUBLE
             )
-        else:  # An int32 is as long as a single.
-            part.out = <double *>moved(
-                part.out, step, OF_SINGLE if method.in_integers else OF_DOUBLE
-            )
-            part.squares = <double *>moved(part.squares, step, OF_DOUBLE)
+        else:
+            part.out = <double *>moved(part.out, step, sum_type)
+            part.squares = <double *>moved(part.squares, step, sum_type)
             rounding.gains = <double *>moved(rounding.gains, step, OF_DOUBLE)
             rounding.errors = <double *>moved(rounding.errors, step, OF_DOUBLE)
 

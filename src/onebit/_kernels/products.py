@@ -63,10 +63,12 @@ def combine(
     return product(True, weights, matrix, chosen, squares)
 
 
-def integer_product(combining: bool, vectors: Array, matrix: Array) -> Array:
+def integer_product(
+    combining: bool, vectors: Array, matrix: Array, squares: Array | None = None
+) -> Array:
     """`combine` or `dots` of int16 `vectors` with small integers, exact where it fits an int32."""
     matrix = _with_contiguous_rows(matrix)
-    return native.product(combining, vectors, matrix, None, None, thread_count())
+    return native.product(combining, vectors, matrix, None, squares, thread_count())
 
 
 def fill_gram(

@@ -59,8 +59,8 @@ Tiles dots_avx2, combine_avx2;
 Tiles dots_avx512, combine_avx512;
 
 /* The same products in integers, which are several times faster. They take integer matrices, and
- * neither `squares` nor a rounding. `vectors` points at int16, none of them -32768, and `out` at
- * int32. Sums wrap around on the way, so only the totals need to fit. */
+ * no rounding. `vectors` points at int16, none of them -32768, and `out` and `squares` at int32.
+ * Sums wrap around on the way, so only the totals need to fit. */
 Tiles integer_dots_baseline, integer_combine_baseline;
 Tiles integer_dots_avx2, integer_combine_avx2;
 Tiles integer_dots_avx512, integer_combine_avx512;

@@ -92,6 +92,10 @@ class Sensing(ABC):
         """Return ``weights @ abs(Psi)**2``, if the entries can be read."""
         return None
 
+    def gram(self, weights: Floats | None = None) -> Array | None:
+        """Return ``Psi^H diag(weights) Psi`` for a swept Psi, if it is dense and that is accurate."""
+        return None
+
     def learn_norms(self, squares: Floats, correlations: Array) -> None:
         """Keep the norms found by a first sweep, which also expose any bad entry."""
         unusable = np.flatnonzero(~(squares < _LARGEST_SQUARE))

@@ -10,6 +10,7 @@ from onebit._sensing.base import Estimates, Sensing
 
 # The relative error of a squared norm, which the subtraction below exposes.
 _CANCELLATION = 1e-13
+_LARGEST_MEAN = 100  # Over its spread. Subtracting it costs a Gram matrix four digits.
 
 
 def orthonormal(rows: Floats) -> Floats:
@@ -88,6 +89,14 @@ class Centred(Sensing):
 
     def apply(self, signals: Array) -> Array:
         return self.centre(self._base.apply(signals))
+
+    def gram(self, weights: Floats | None = None) -> Array | None:
+        norms, given = self.norms, self._base.norms
+        if weights is not None or norms is None or given is None or self.loadings is None:
+            return None
+        if (given > _LARGEST_MEAN * norms).any() or (gram := self._base.gram()) is None:
+            return None
+        return np.asarray(gram - combine(self.loadings.T, self.loadings))
 
     def fetch(self, indices: Indices, out: Array) -> None:
         out[:] = self.centre(self._base.columns(indices))

@@ -13,36 +13,39 @@ A correlation with noise is about ``|Psi_j| |v| / sqrt(m)``. So a bound clears c
 is small beside that, and the longer the columns, the more bits they need.
 """
 
-from typing import Self
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from onebit._arrays import Array, Floats
+from onebit._arrays import Array, Floats, Indices
 from onebit._kernels import native
 from onebit._kernels.memory import require_memory
-from onebit._kernels.products import aligned_rows, integer_product, product, row_norms
+from onebit._kernels.products import aligned_rows, inner, integer_product, product, row_norms
 
 _LARGEST_WORD, _LARGEST_SUM = 2**15 - 1, 2**31 - 1
 _ROUNDING = 1e-9  # Covers the floating-point error of the norms, of E and of the scaling.
 _BYTE_RANGE = 4.2  # In root mean squares. On Gaussian entries it about minimises |E|...
 _BYTE_ERROR = 0.01  # ...at this share of the norm.
-_SAMPLE = 128
+_SAMPLE, _BLOCK_ENTRIES = 96, 1 << 19
+_SMALLEST_STEP = 1e-200
 _TOLERABLE = 1.0  # Bounds, over the correlations of noise, beyond which exact sweeps are cheaper.
 
 
 class Compact:
-    """The `integers`, stored as Psi is: its columns are theirs if `by_rows`, and else their rows.
+    """The `integers`, whose columns are those of Psi if `by_rows`, and else whose rows are.
 
-    `squares` and `errors` are the squared lengths of the columns of Psi and of E.
+    `squares` and `errors` are the squared lengths of the columns of Psi and of ``E / steps``.
     """
 
     def __init__(
         self, integers: Array, by_rows: bool, steps: Floats, squares: Floats, errors: Floats
     ) -> None:
-        self._integers, self._by_rows, self._steps = integers, by_rows, steps
+        self._integers, self.by_rows, self._steps = integers, by_rows, steps
         self._m = m = integers.shape[0 if by_rows else 1]
         norms = np.sqrt(squares)
-        self.errors: Floats = np.sqrt(errors) + _ROUNDING * norms
+        # No entry is rounded to anything further than zero, which bounds an error that overflowed.
+        self.errors: Floats = np.fmin(np.sqrt(errors) * steps, norms) + _ROUNDING * norms
         self.sizes: Floats = norms + self.errors  # Of the columns of ``steps * q``.
         longest = np.minimum(self.sizes / steps, 2.0 ** (8 * integers.itemsize) * np.sqrt(m)).max()
         self._room = _LARGEST_SUM / max(longest, 1) - np.sqrt(m) / 2  # Rounding lengthens w.
@@ -50,51 +53,88 @@ class Compact:
         is_tight = (self.errors + 2 * slip * self.sizes) * np.sqrt(m) <= _TOLERABLE * norms
         self.is_useful = bool(self._room > 1 and is_tight.mean() > 0.9)
 
-    @classmethod
-    def of_integers(cls, integers: Array, by_rows: bool, squares: Floats) -> Self:
-        """Return the compact form of a matrix that needs no rounding."""
-        return cls(integers, by_rows, np.ones_like(squares), squares, np.zeros_like(squares))
-
     def sweep(self, vectors: Floats) -> tuple[Floats, float]:
         """Return the estimates of ``vectors @ Psi``, and the slip."""
-        peaks = np.abs(vectors).max(axis=1, keepdims=True)
-        vectors = vectors / np.where(peaks > 0, peaks, 1)  # Keeps the squares in range.
-        lengths = np.maximum(row_norms(vectors), 1)[:, None]
-        gains = np.minimum(self._room / lengths, _LARGEST_WORD)
-        vectors *= gains
-        words = aligned_rows(len(vectors), self._m, np.int16)
-        words[:] = np.rint(vectors)
-        slip = np.max(row_norms(vectors - words) / (gains * lengths)[:, 0])
-        estimates = integer_product(self._by_rows, words, self._integers) * self._steps
-        estimates *= peaks / gains
-        return estimates, float(slip)
+        words, steps = aligned_rows(len(vectors), self._m, np.int16), np.zeros((len(vectors), 1))
+        slip = 0.0
+        for vector, rounded, step in zip(vectors, words, steps, strict=True):
+            if peak := np.abs(vector).max():
+                scaled = vector / peak  # Keeps the squares in range.
+                length = np.sqrt(inner(scaled, scaled))
+                gain = min(self._room / length, _LARGEST_WORD)
+                scaled *= gain
+                rounded[:] = np.rint(scaled)
+                scaled -= rounded
+                step[0], slip = (
+                    peak / gain,
+                    max(slip, np.sqrt(inner(scaled, scaled)) / (gain * length)),
+                )
+            else:
+                rounded[:] = 0
+        estimates = integer_product(self.by_rows, words, self._integers).astype(float)
+        estimates *= self._steps
+        estimates *= steps
+        return estimates, slip
 
 
-def rounded_sweep(
-    lines: Array, by_rows: bool, vectors: Floats, squares: Floats, steps: Floats, dtype: type
+def sweep_integers(
+    lines: Array, by_rows: bool, vectors: Floats, squares: Floats
 ) -> tuple[Floats, Compact]:
-    """Sweep exactly, filling `squares`, and round to multiples of `steps` on the way."""
-    integers, errors = aligned_rows(len(lines), lines.shape[1], dtype), np.zeros_like(squares)
-    steps = np.fmax(steps, 1e-200)
+    """Sweep integers exactly, filling `squares`. They are their own compact form."""
+    largest = 2.0 ** (8 * lines.itemsize)
+    fits = largest * max(largest, np.abs(vectors).max()) * vectors.shape[1] <= _LARGEST_SUM
+    if fits and (np.abs(vectors) <= _LARGEST_WORD).all() and (vectors == np.rint(vectors)).all():
+        whole = np.zeros(len(squares), np.intc)
+        sums = integer_product(by_rows, vectors.astype(np.int16), lines, whole).astype(float)
+        squares += whole
+    else:
+        sums = product(by_rows, vectors, lines, None, squares)
+    return sums, Compact(lines, by_rows, np.ones_like(squares), squares, np.zeros_like(squares))
+
+
+def sweep_into_bytes(
+    lines: Array, by_rows: bool, vectors: Floats, squares: Floats
+) -> tuple[Floats, Compact | None]:
+    """Sweep doubles exactly, filling `squares`, and copy them to int8 on the way if that pays."""
+    steps = _byte_steps(lines, by_rows)
+    if steps is None or (integers := _allocated(lines.shape, np.int8)) is None:
+        return product(by_rows, vectors, lines, None, squares), None
+    steps, errors = np.fmax(steps, _SMALLEST_STEP), np.zeros_like(squares)
     sums = product(by_rows, vectors, lines, None, squares, (integers, 1 / steps, errors))
-    # No entry is rounded to anything further than zero, which bounds an error that overflowed.
-    errors = np.fmin((np.sqrt(errors) * steps) ** 2, squares)
     return sums, Compact(integers, by_rows, steps, squares, errors)
 
 
-def word_steps(norms: Floats) -> Floats:
-    """Return steps for int16. They share the bits of a sum evenly with w, and clip no entry."""
-    return norms / _LARGEST_WORD
+def in_words(columns: Callable[[Indices], Array], norms: Floats, m: int) -> Compact | None:
+    """Copy `columns` of m reals to int16. They are stored as rows, which are faster to sweep."""
+    if (integers := _allocated((len(norms), m), np.int16)) is None:
+        return None
+    # These steps clip no entry, and share the bits of a sum evenly with w.
+    steps = np.fmax(norms / _LARGEST_WORD, _SMALLEST_STEP)
+    squares, errors = np.zeros((2, len(norms)))
+    count = max(_BLOCK_ENTRIES // m, 8)
+    for start in range(0, len(norms), count):
+        part = slice(start, min(start + count, len(norms)))
+        rounding = integers[part], 1 / steps[part], errors[part]
+        block = columns(np.arange(part.start, part.stop))
+        product(False, np.zeros((1, m)), block, None, squares[part], rounding)
+    return Compact(integers, False, steps, squares, errors)
 
 
-def byte_steps(lines: Array, by_rows: bool) -> Floats | None:
+def _allocated(shape: tuple[int, ...], dtype: type) -> Array | None:
+    try:
+        return aligned_rows(shape[0], shape[1], dtype)
+    except MemoryError:
+        return None
+
+
+def _byte_steps(lines: Array, by_rows: bool) -> Floats | None:
     """Return steps for int8 from a sample of the rows, unless it shows that int8 would not pay."""
     Psi = lines if by_rows else lines.T
     m, n = Psi.shape
     # Narrow registers take longer to round the entries than memory takes to deliver them.
     if not native.is_wide() or _BYTE_ERROR * np.sqrt(m) > _TOLERABLE:
         return None
-    trial = Psi[:: max(m // (4 * _SAMPLE), 1), :: max(n // 16, 1)].T
+    trial = Psi[:: max(m // (3 * _SAMPLE), 1), :: max(n // 16, 1)].T
     norms = row_norms(trial)
     clipped = np.maximum(np.abs(trial) - _BYTE_RANGE * norms[:, None] / np.sqrt(trial.shape[1]), 0)
     if np.mean(row_norms(clipped) > _BYTE_ERROR * norms) > 0.2:
@@ -106,10 +146,11 @@ def byte_steps(lines: Array, by_rows: bool) -> Floats | None:
     return steps
 
 
-def has_room(matrix: Array) -> bool:
-    """Tell whether a copy would leave ample memory, as it would not beside a huge mapped file."""
+@cache  # The limits take milliseconds to read.
+def has_room(size: int) -> bool:
+    """Tell whether a copy of so many bytes of Psi leaves ample memory. A mapped file may not."""
     try:
-        require_memory(1.75 * matrix.nbytes)
+        require_memory(1.75 * size)
     except MemoryError:
         return False
     return True

@@ -1,7 +1,8 @@
 """An array that the kernels read where it lies."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,9 +10,14 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import SMALL_INTEGERS, gather_columns, gather_rows, product
 from onebit._sensing import compact
 from onebit._sensing.base import Estimates, Stored, by_parts, from_parts, working_dtype
+from onebit._sensing.gram import gram_by_blocks
 
 # Real numbers from which estimates are faster, and from which they repay a copy within one call.
 _LARGE, _VERY_LARGE = 1 << 22, 1 << 25
+
+_FirstSweep: TypeAlias = Callable[
+    [Array, bool, Floats, Floats], tuple[Floats, compact.Compact | None]
+]
 
 
 def blocks(count: int, length: int, entries: int = 1 << 16) -> list[slice]:
@@ -29,6 +35,10 @@ def is_usable_in_place(matrix: Array) -> bool:
     )
 
 
+def _plainly(lines: Array, by_rows: bool, vectors: Floats, squares: Floats) -> tuple[Floats, None]:
+    return product(by_rows, vectors, lines, None, squares), None
+
+
 class Dense(Stored):
     """An array of floats or small integers whose rows, or whose columns, are contiguous."""
 
@@ -42,7 +52,6 @@ class Dense(Stored):
         self._lines = lines = matrix if self._by_rows else matrix.T
         # In memory a complex line is a real one of twice the length.
         self._reals = lines.view(lines.real.dtype) if self.is_complex else lines
-        self._real_columns = self._reals.shape[1 if self._by_rows else 0]
         self._compact: compact.Compact | None = None
         # A column of a row-major matrix costs a cache miss for every entry. For a small matrix
         # the price of a sweep is mostly that of another round in the interpreter.
@@ -50,13 +59,17 @@ class Dense(Stored):
 
     def sweep(self, vectors: Array, squares: Floats | None) -> Array:
         if squares is None:
-            return self._correlate_by(lambda part: self._multiply(self._by_rows, part), vectors)
-        return self._measure(vectors, squares)
+            return self._correlate_by(
+                partial(self._multiply, self._by_rows), self._by_rows, vectors
+            )
+        is_compact = self._reals.dtype in SMALL_INTEGERS and self._reals.size >= _LARGE
+        return self._measure(compact.sweep_integers if is_compact else _plainly, vectors, squares)
 
     def estimate(self, vectors: Array) -> Estimates:
-        if self.norms is None:
-            return Estimates(self._first(self._measure_and_round, vectors))
-        if (copy := self._compact) is None:
+        # A copy in bytes would be a quarter of a matrix of singles, and save little.
+        if self.norms is None and self._reals.dtype == float and self._may_copy(_VERY_LARGE):
+            return Estimates(self._first(partial(self._measure, compact.sweep_into_bytes), vectors))
+        if self.norms is None or (copy := self._compact) is None:
             return Estimates(self.correlate(vectors))
         slips = []
 
@@ -65,21 +78,21 @@ class Dense(Stored):
             slips.append(slip)
             return estimates
 
-        values = self._correlate_by(multiply, vectors)
-        errors, sizes = (np.sqrt(self._by_column(a**2)) for a in (copy.errors, copy.sizes))
+        values = self._correlate_by(multiply, copy.by_rows, vectors)
+        errors, sizes = copy.errors, copy.sizes
+        if len(errors) > self.shape[1]:
+            errors, sizes = np.sqrt(self._by_column(errors**2)), np.sqrt(self._by_column(sizes**2))
         return Estimates(values, errors + 2 * max(slips) * sizes)
 
     def prepare(self) -> None:
         super().prepare()
         if self.norms is not None and self._compact is None and self._may_copy(_LARGE):
-            steps = compact.word_steps(np.repeat(self.norms, self._real_columns // len(self.norms)))
-            probe = np.zeros((1, self.shape[0]), np.promote_types(self.dtype, float))
-            with suppress(MemoryError):
-                self._measure(probe, np.zeros(self.shape[1]), steps, np.int16)
+            real, m = self._reals.dtype, self.shape[0] * (1 + self.is_complex)
+            self._keep(compact.in_words(lambda part: self.columns(part).view(real), self.norms, m))
 
     def apply(self, signals: Array) -> Array:
         combining = not self._by_rows
-        return self._through_reals(lambda part: self._multiply(combining, part), combining, signals)
+        return self._through_reals(partial(self._multiply, combining), combining, signals)
 
     def fetch(self, indices: Indices, out: Array) -> None:
         is_converted = out.dtype != self.matrix.dtype
@@ -97,35 +110,26 @@ class Dense(Stored):
             squares[columns] += sizes.sweep(weights[None, rows], None)[0]
         return squares
 
+    def gram(self, weights: Floats | None = None) -> Array:
+        return gram_by_blocks(self, self.matrix.__getitem__, weights)
+
     def _may_copy(self, least: int) -> bool:
         reals = self._reals
-        return reals.dtype.kind == "f" and reals.size >= least and compact.has_room(reals)
+        return reals.dtype.kind == "f" and reals.size >= least and compact.has_room(reals.nbytes)
 
-    def _measure_and_round(self, vectors: Array, squares: Floats) -> Array:
-        # A copy in bytes would be a quarter of a matrix of singles, and save little.
-        if self._reals.dtype == float and self._may_copy(_VERY_LARGE):
-            with suppress(MemoryError):
-                steps = compact.byte_steps(self._reals, self._by_rows)
-                return self._measure(vectors, squares, steps, np.int8)
-        return self.sweep(vectors, squares)
+    def _keep(self, copy: compact.Compact | None) -> None:
+        self._compact = copy if copy is not None and copy.is_useful else None
 
-    def _measure(
-        self, vectors: Array, squares: Floats, steps: Floats | None = None, dtype: type = np.int8
-    ) -> Array:
-        """Sweep and add to `squares`. Keep a compact form, if it is free or there are `steps`."""
-        reals, by_rows, sums = self._reals, self._by_rows, np.zeros(self._real_columns)
+    def _measure(self, sweep: _FirstSweep, vectors: Array, squares: Floats) -> Array:
+        """Correlate and add to `squares`, keeping any compact form that the `sweep` makes."""
+        sums = np.zeros(self._reals.shape[1 if self._by_rows else 0])
 
         def multiply(part: Floats) -> Floats:
-            if steps is not None:
-                out, copy = compact.rounded_sweep(reals, by_rows, part, sums, steps, dtype)
-            else:
-                out, copy = product(by_rows, part, reals, None, sums), None
-                if reals.dtype in SMALL_INTEGERS and reals.size >= _LARGE:
-                    copy = compact.Compact.of_integers(reals, by_rows, sums)
-            self._compact = copy if copy is not None and copy.is_useful else None
+            out, copy = sweep(self._reals, self._by_rows, part, sums)
+            self._keep(copy)
             return out
 
-        correlations = self._correlate_by(multiply, vectors)
+        correlations = self._correlate_by(multiply, self._by_rows, vectors)
         squares += self._by_column(sums)
         return correlations
 
@@ -139,9 +143,11 @@ class Dense(Stored):
             return product(True, vectors[:, used], self._reals, used)
         return product(combining, vectors, self._reals)
 
-    def _correlate_by(self, multiply: Callable[[Floats], Floats], vectors: Array) -> Array:
+    def _correlate_by(
+        self, multiply: Callable[[Floats], Floats], by_rows: bool, vectors: Array
+    ) -> Array:
         # The conjugate of a real array is that array, and not a copy.
-        return self._through_reals(multiply, self._by_rows, vectors.conj()).conj()
+        return self._through_reals(multiply, by_rows, vectors.conj()).conj()
 
     def _through_reals(
         self, multiply: Callable[[Floats], Floats], combining: bool, vectors: Array

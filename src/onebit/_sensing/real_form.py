@@ -16,6 +16,10 @@ def from_pairs(pairs: Floats) -> Array:
     return np.ascontiguousarray(pairs).view(complex)
 
 
+def _of_entries(weights: Floats | None) -> Floats | None:
+    return None if weights is None else np.ascontiguousarray(weights[::2])
+
+
 class RealForm(Sensing):
     """The 2m x 2n real matrix that acts on interleaved parts as `base` acts on numbers.
 
@@ -58,12 +62,24 @@ class RealForm(Sensing):
         squares = self._base.weighted_squares(weights[::2])  # Both parts of a row weigh the same.
         return None if squares is None else np.repeat(squares, 2)
 
+    def gram(self, weights: Floats | None = None) -> Array | None:
+        if (gram := self._base.gram(_of_entries(weights))) is None:
+            return None
+        return np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
+
     def fetch(self, indices: Indices, out: Array) -> None:
-        entries, positions = np.unique(indices // 2, return_inverse=True)
-        columns = self._base.columns(entries)
-        pairs = out.view(np.promote_types(out.dtype, np.complex64))
-        for row, position, is_odd in zip(pairs, positions, indices % 2, strict=True):
-            np.multiply(columns[position], 1j if is_odd else 1, out=row)
+        base, pairs = self._base, out.view(np.promote_types(out.dtype, np.complex64))
+        evens, odds = indices[::2], indices[1::2]
+        are_whole = len(evens) == len(odds) and ((evens % 2 == 0) & (odds == evens + 1)).all()
+        if are_whole and pairs.dtype == base.dtype:
+            base.fetch(evens // 2, pairs[::2])
+            for even, odd in zip(pairs[::2], pairs[1::2], strict=True):
+                np.multiply(even, 1j, out=odd)
+        else:
+            entries, positions = np.unique(indices // 2, return_inverse=True)
+            columns = base.columns(entries)
+            for row, position, is_odd in zip(pairs, positions, indices % 2, strict=True):
+                np.multiply(columns[position], 1j if is_odd else 1, out=row)
 
     def _learn_norms(self) -> None:
         if self.norms is None and self._base.norms is not None:
@@ -99,6 +115,10 @@ class RealSignal(Sensing):
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         return self._base.weighted_squares(weights[::2])
+
+    def gram(self, weights: Floats | None = None) -> Array | None:
+        gram = self._base.gram(_of_entries(weights))
+        return None if gram is None else gram.real
 
     def fetch(self, indices: Indices, out: Array) -> None:
         out[:] = as_pairs(self._base.columns(indices))

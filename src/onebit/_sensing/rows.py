@@ -40,6 +40,10 @@ class Reweighted(Sensing):
     def weighted_squares(self, weights: Floats) -> Floats | None:
         return self._base.weighted_squares(self._scattered(weights[None] * self._gains**2)[0])
 
+    def gram(self, weights: Floats | None = None) -> Array | None:
+        squares = self._gains**2 if weights is None else weights * self._gains**2
+        return self._base.gram(self._scattered(squares[None])[0])
+
     def fetch(self, indices: Indices, out: Array) -> None:
         np.multiply(self._gathered(self._base.columns(indices)), self._gains, out=out)
 

@@ -8,6 +8,7 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._sensing.base import Stored, working_dtype
 from onebit._sensing.dense import Dense, blocks
+from onebit._sensing.gram import gram_by_blocks
 
 BLOCK_ENTRIES = 1 << 19
 
@@ -57,6 +58,11 @@ class Streamed(Stored):
         for rows, columns in self._blocks():
             squares[columns] += Dense(self._read(rows, columns)).weighted_squares(weights[rows])
         return squares
+
+    def gram(self, weights: Floats | None = None) -> Array:
+        return gram_by_blocks(
+            self, lambda rows: Dense(self._read(rows, slice(None))).matrix, weights
+        )
 
     def fetch(self, indices: Indices, out: Array) -> None:
         step = max(BLOCK_ENTRIES // (len(indices) + 1), 1)

@@ -14,15 +14,18 @@ import numpy as np
 from onebit._algorithms.jobs import Job, Report, run_jobs
 from onebit._algorithms.lasso import small
 from onebit._algorithms.lasso.costs import Costs
+from onebit._algorithms.lasso.first_sweep import first_sweep, made_exact
 from onebit._algorithms.lasso.matrix_free import MatrixFreePath
 from onebit._algorithms.lasso.path import Continuation
 from onebit._algorithms.lasso.plan import Plan
 from onebit._algorithms.lasso.stepwise import step_along
 from onebit._algorithms.lasso.trace import Trace
 from onebit._arrays import Floats
-from onebit._sensing.base import Sensing
+from onebit._sensing.base import Estimates, Sensing
 
 T = TypeVar("T")
+
+_BRIEF_WORK = 1e10  # Multiply-adds, of the largest Gram matrix that a path could need.
 
 
 def solve_paths(
@@ -48,13 +51,16 @@ def solve_paths(
 
     if small.suits(sensing, plan):
         traces = small.followed(sensing, targets, plan, traces)
-    return run_jobs(sensing, (job(*numbered) for numbered in enumerate(traces)))
+    # Callbacks and Ctrl-C belong to the caller's thread, so another must not be gone for long.
+    m, most = sensing.shape[0], sensing.entry_width * (plan.max_support or sensing.shape[0])
+    may_overlap = all(report is None for report in reports) and m * most**2 <= _BRIEF_WORK
+    return run_jobs(sensing, (job(*numbered) for numbered in enumerate(traces)), may_overlap)
 
 
 def _complete(trace: Trace) -> Job[None]:
     """Fill the trace. It gets no points if no column can explain any of y."""
-    correlations = np.ascontiguousarray((yield trace.y[None])[0])
-    lambdas, largest, *_ = trace.begin(correlations)
+    correlations = yield from first_sweep(trace.sensing, trace.y, trace.plan.is_nonnegative)
+    lambdas, largest, *_ = trace.begin(correlations.values)
     if largest:
         costs = Costs(trace, lambdas, largest)
         _reserve_for_whole_path(trace, costs, lambdas)
@@ -62,7 +68,7 @@ def _complete(trace: Trace) -> Job[None]:
         trace.stop_reason = trace.stop_reason or trace.plan.last_reason
 
 
-def _follow(trace: Trace, costs: Costs, correlations: Floats, lambdas: Floats) -> Job[None]:
+def _follow(trace: Trace, costs: Costs, correlations: Estimates, lambdas: Floats) -> Job[None]:
     """Solve the rest of the path, each part of it in the cheaper way."""
     plan = trace.plan
     start = trace.solution(trace.count - 1) if trace.count else plan.guess
@@ -70,7 +76,9 @@ def _follow(trace: Trace, costs: Costs, correlations: Floats, lambdas: Floats) -
         yield from _on_stored_columns(trace, costs, correlations, lambdas, start)
     while trace.stop_reason is None and trace.count < len(lambdas):
         start = trace.solution(trace.count - 1) if trace.count else start
-        path = MatrixFreePath(trace, costs, correlations, plan.max_iter, plan.selection is not None)
+        exact = yield from made_exact(correlations, trace.y)
+        correlations = Estimates(exact)
+        path = MatrixFreePath(trace, costs, exact, plan.max_iter, plan.selection is not None)
         start = path.run(lambdas, start)
         if start is not None:
             costs.have_gradients_failed = True
@@ -79,11 +87,13 @@ def _follow(trace: Trace, costs: Costs, correlations: Floats, lambdas: Floats) -
 
 
 def _on_stored_columns(
-    trace: Trace, costs: Costs, correlations: Floats, lambdas: Floats, start: Floats | None
+    trace: Trace, costs: Costs, correlations: Estimates, lambdas: Floats, start: Floats | None
 ) -> Job[None]:
     if trace.plan.max_iter is None:
-        return Continuation(trace, costs, correlations, lambdas, start).run()
-    return step_along(trace, costs, correlations, lambdas, trace.plan.max_iter, start)
+        yield from Continuation(trace, costs, correlations, lambdas, start).run()
+    else:
+        exact = yield from made_exact(correlations, trace.y)
+        yield from step_along(trace, costs, exact, lambdas, trace.plan.max_iter, start)
 
 
 def _reserve_for_whole_path(trace: Trace, costs: Costs, lambdas: Floats) -> None:
@@ -92,4 +102,4 @@ def _reserve_for_whole_path(trace: Trace, costs: Costs, lambdas: Floats) -> None
     if most is not None and trace.ending.is_settled is None and lambdas[-1] < 0.01 * lambdas[0]:
         count = min(sensing.entry_width * most, sensing.shape[0])
         if costs.must_store(count):
-            trace.working.reserve(2 * count + 256)
+            trace.working.reserve(3 * count // 2 + 64)

@@ -4,13 +4,14 @@ import numpy as np
 
 from onebit._algorithms.entries import whole_entries
 from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.cholesky import factorize
+from onebit._kernels.cholesky import Factor, factorize
 from onebit._kernels.memory import require_memory
 from onebit._kernels.products import aligned_rows, combine, dots, fill_gram, inner
 from onebit._kernels.threads import thread_count
 from onebit._sensing.base import Sensing
 
 _AMPLE_BYTES = 16 << 20  # Spare room that is cheaper than copying the columns later.
+_DEPENDENT = 1e-13  # A relative pivot at which a refit leaves a column out.
 
 
 class WorkingSet:
@@ -103,13 +104,25 @@ class WorkingSet:
     def refit(self, positions: Indices) -> tuple[Indices, Floats]:
         """Fit y by least squares on the entries at `positions`; return positions and values."""
         positions = whole_entries(positions, self.sensing.entry_width)
-        factor = factorize(self.gram, positions, thread_count(), 1e-13)
+        factor = factorize(self.gram, positions, thread_count(), _DEPENDENT)
         members = factor.members
         return members, factor.solve(self.b[members])
 
     def complete_fits(self, solutions: Floats, figures: Array) -> None:
         """Correct what the refits leave unexplained, since they take both parts of an entry."""
-        if self.sensing.entry_width > 1:
-            for t, solution in enumerate(solutions):
-                positions, values = self.refit(np.flatnonzero(solution))
-                figures["unexplained"][t] = 1 - inner(self.b[positions], values) / self.y_square
+        width = self.sensing.entry_width
+        if width == 1:
+            return
+        supports = np.repeat(
+            solutions.reshape(len(solutions), -1, width).any(axis=2), width, axis=1
+        )
+        factor, held, unexplained = None, np.zeros(supports.shape[1], bool), 1.0
+        for t, support in enumerate(supports):
+            if factor is None or (held > support).any():  # Mostly entries only enter.
+                factor, held, unexplained = Factor(), np.zeros_like(held), 1.0
+                factor.attach(self.gram, len(self.gram), len(held), thread_count())
+            if (entering := (support > held).nonzero()[0]).size:
+                factor.extend(entering, _DEPENDENT)
+                b = self.b[factor.members]
+                held, unexplained = support, 1 - inner(b, factor.solve(b)) / self.y_square
+            figures["unexplained"][t] = unexplained
