@@ -1,23 +1,30 @@
-"""Print the passes and the extra memory of each solver at 5000 x 20000, as asv tracks them."""
+"""Print the passes and the extra memory of the solvers on large matrices, as asv tracks them."""
 
 from functools import partial
 
 import onebit
-from benchmarks import common
-from benchmarks.systems import Batch
+from benchmarks import common, large
 
-SOLVERS = (onebit.pdasc, onebit.lasso_path, onebit.decode)
+kinds, solvers = large.Cold.params
+print(f"| Psi | {' | '.join(f'`{solver}`' for solver in solvers)} |\n|---|---|---|---|")
+for kind in kinds:
+    cells, cold = [], large.Cold()
+    for solver in solvers:
+        cold.setup(kind, solver)
+        memory = cold.track_extra_memory()
+        cells.append(f"{cold.track_passes():.1f}, {memory:.0f}%")
+    print(f"| {kind} | {' | '.join(cells)} |", flush=True)
 
-print(f"| Psi | {' | '.join(f'`{solver.__name__}`' for solver in SOLVERS)} |\n|---|---|---|---|")
-for dtype, order in [("float64", "C"), ("float64", "F"), ("float32", "C"), ("float32", "F")]:
-    Psi, y, _ = common.problem(5000, 20000, 50, dtype, order)
-    calls = [partial(solver, Psi, y) for solver in SOLVERS]
-    cells = [
-        f"{common.passes(call, Psi, y, rounds=3):.1f}, {common.extra_memory(call, Psi):.1f}%"
-        for call in calls
-    ]
-    print(f"| {dtype}, order {order} | {' | '.join(cells)} |", flush=True)
+print()
+prepared = large.Prepared()
+for calls in large.Prepared.params[0]:
+    prepared.setup(calls)
+    print(f"`pdasc` on a prepared Psi, {calls}: {prepared.track_passes():.2f} passes for each.")
+Psi = prepared.yardstick
+prepare = partial(onebit.prepare, Psi)
+cost, memory = common.passes(prepare, Psi, prepared.Y[0], 1), common.extra_memory(prepare, Psi)
+print(f"`prepare` takes {cost:.0f} passes and {memory:.0f}%.")
 
-batch = Batch()
-batch.setup("5000x20000", "C")
-print(f"\nA batch of 64 has {batch.track_speedup():.1f} times the throughput of single calls.")
+squares = large.LeastSquares()
+squares.setup()
+print(f"`least_squares` takes {squares.track_over_numpy():.2f} times NumPy's normal equations.")

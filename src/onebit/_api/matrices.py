@@ -129,7 +129,8 @@ def prepare(Psi: Matrix) -> Prepared:
     """Do the per-matrix work once: convert and check `Psi`, and measure its columns.
 
     The result is accepted wherever `Psi` is. It refers to the data of an array without copying
-    it, so prepare the array again after changing it.
+    it, so prepare the array again after changing it. For a large array of floats it also keeps two
+    bytes for each real number, which spare the lasso most of its reading.
 
     Parameters
     ----------

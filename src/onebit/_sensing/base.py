@@ -93,7 +93,7 @@ class Sensing(ABC):
         return None
 
     def gram(self, weights: Floats | None = None) -> Array | None:
-        """Return ``Psi^H diag(weights) Psi`` for a swept Psi, if it is dense and that is accurate."""
+        """Return ``Psi^H diag(weights) Psi`` of a swept, dense Psi, if that would be accurate."""
         return None
 
     def learn_norms(self, squares: Floats, correlations: Array) -> None:

@@ -109,9 +109,7 @@ class Continuation:
         return max(self._sensing.columns_per_sweep, share, 2)
 
     def _seed(self, scores: Floats, guess: Floats | None) -> None:
-        count = min(
-            self._sensing.columns_per_sweep, _MOST_SEEDS, self._m
-        )
+        count = min(self._sensing.columns_per_sweep, _MOST_SEEDS, self._m)
         columns = strongest(scores, count if self._speculates else 1)
         self._trusted = scores[columns].min()
         if guess is not None:
@@ -151,7 +149,7 @@ class Continuation:
         last = 1.15 * sizes[-1] if trace.pending_end == "selection" else trace.ending.max_support
         expected = sizes[crossings] + _SHARE_THAT_ENTERS * np.arange(len(violators))
         end = crossings[expected > (last or np.inf)].min(initial=len(sizes))
-        return violators[crossings <= end]
+        return np.asarray(violators[crossings <= end])
 
     def _is_outgrown_by(self, columns: Indices) -> bool:
         certificate = self._certificate
