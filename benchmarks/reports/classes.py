@@ -13,7 +13,7 @@ import numpy as np
 import scipy.io
 from sklearn import datasets
 from sklearn.linear_model import LogisticRegressionCV
-from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -46,10 +46,11 @@ def logistic(l1_ratio, solver):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=DATA, default=list(DATA))
+    parser.add_argument("--repeats", type=int, default=3, help="of the cross-validation")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # The peers' solvers complain at the ends of their grids.
     models = [OneBitClassifier(), logistic(1, "liblinear"), logistic(0, "lbfgs")]
-    folds = StratifiedKFold(4, shuffle=True, random_state=0)
+    folds = RepeatedStratifiedKFold(n_splits=4, n_repeats=arguments.repeats, random_state=0)
     print("| Data | `OneBitClassifier` | L1 | L2 |\n|---|---|---|---|")
     for name in arguments.only:
         X, labels = DATA[name]()
@@ -57,7 +58,8 @@ def main():
         for model in models:
             start = time.perf_counter()
             loss = -np.mean(cross_val_score(model, X, labels, cv=folds, scoring="neg_log_loss"))
-            cells.append(f"{loss:.3f}, {time.perf_counter() - start:.1f} s")
+            seconds = (time.perf_counter() - start) / arguments.repeats
+            cells.append(f"{loss:.3f}, {seconds:.1f} s")
         print(f"| {name}, {len(X)} x {X.shape[1]} | {' | '.join(cells)} |", flush=True)
 
 

@@ -7,7 +7,7 @@ of their evidence, so the two parts of a complex entry must not be taken as inde
 entry is one whose second part nothing depends on.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, exp, sqrt
 
 from onebit._kernels.buffers cimport doubles_of
 from onebit._kernels.normal cimport keep_positive, log_positive
@@ -82,6 +82,54 @@ def evidence(slabs, sharpness, scores):
     logs -= np.log(determinants, determinants)
     logs /= 2
     return logs
+
+
+def to_chances(table, odds, list taken):
+    """Turn a table of `evidence` into chances, and return their sum for each entry.
+
+    Each component has these `odds` against an empty slot. The entries that are `taken` have none.
+    """
+    cdef Py_ssize_t e, c, entries, count
+    entries, count = table.shape
+    sums = np.zeros(entries)
+    cdef double *cells = doubles_of(table, entries * count)
+    cdef double *totals = doubles_of(sums, entries)
+    cdef const double *weights = doubles_of(odds, count)
+    cdef double top = 0
+    for e in taken:
+        for c in range(count * (0 <= e < entries)):
+            cells[e * count + c] = -INFINITY
+    for e in range(entries * count):
+        top = max(top, cells[e])
+    for e in range(entries * count):
+        cells[e] = max(cells[e] - top, -600)
+    np.exp(table, table)
+    cdef double total = exp(-top)
+    for e in range(entries):
+        for c in range(count):
+            totals[e] += weights[c] * cells[e * count + c]
+        total += totals[e]
+    for e in range(entries):
+        totals[e] /= total
+        for c in range(count):
+            cells[e * count + c] *= weights[c] / total
+    return sums
+
+
+def draw(table, sums, double uniform):
+    """Return the entry and component that a `uniform` number picks, or None for an empty slot."""
+    cdef Py_ssize_t e, c, entries, count
+    entries, count = table.shape
+    cdef const double *cells = doubles_of(table, entries * count)
+    cdef const double *totals = doubles_of(sums, entries)
+    for e in range(entries):
+        if uniform < totals[e]:
+            for c in range(count):
+                uniform -= cells[e * count + c]
+                if uniform < 0 or c == count - 1:
+                    return e, c
+        uniform -= totals[e]
+    return None
 
 
 def add_moments(slabs, sharpness, scores, table, moments):

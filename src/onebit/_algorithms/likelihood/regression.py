@@ -84,6 +84,10 @@ class Conditional:
             self._root.T[first : first + self._width],
             self.mean[first : first + self._width],
         )
+        if self._width == 1:  # Then the block to whiten by is a number.
+            effects, variance = combine(root, self._whitened)[0], self.variances[first]
+            added = (effects * effects / variance)[:, None, None]
+            return self._sharpness + added, self._scores + effects * (mean[0] / variance)
         block = whitening.workspace(self._width)
         block[:, : self._width] = dots(root, root)
         inverse = whitening.whitener(block, np.zeros(self._width), 1)

@@ -12,6 +12,7 @@ its draw, which leaves little sampling error. Snapshots share the slots, and the
 likelihoods multiply.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -38,19 +39,18 @@ class Moments(NamedTuple):
 class Sample(NamedTuple):
     """The `moments` of each snapshot, and what is known of the entries.
 
-    `chances` has a table for each sweep: to which of the `candidates` each full slot might go.
+    `chances` says, by candidate, sweep and slot, where each slot that was full might have gone.
     """
 
     moments: list[Moments]
     verdict: Verdict
-    chances: list[Floats]
+    chances: Floats
     candidates: Indices
 
     def chance_of_none(self, entries: Indices) -> Floats:
         """Return the chance that the first one, two, ... of these candidates are all zero."""
         places = np.searchsorted(self.candidates, entries)
-        missed = [(1 - table[:, places].cumsum(axis=1)).prod(axis=0) for table in self.chances]
-        return np.asarray(np.mean(missed, axis=0))
+        return np.asarray((1 - self.chances[places].cumsum(axis=0)).prod(axis=2).mean(axis=1))
 
 
 def slabs_of(mixture: Mixture, weights: Floats, width: int, scale: float) -> Mixture:
@@ -65,6 +65,14 @@ def slabs_of(mixture: Mixture, weights: Floats, width: int, scale: float) -> Mix
     centres = scale * mixture.centres[:width].compress(kept, axis=1)
     variances = scale**2 * mixture.variances[kept]
     return Mixture(odds[kept], centres, variances, 0 * variances, mixture.is_nonnegative)
+
+
+class _Table(NamedTuple):
+    """The ways to fill an empty slot."""
+
+    likelihoods: list[tuple[Floats, Floats]]  # Of each snapshot.
+    chances: Floats  # A row for each entry, and a column for each component.
+    by_entry: Floats
 
 
 class Chain:
@@ -86,7 +94,7 @@ class Chain:
         self._snapshots = [
             Conditional(*pair, candidates) for pair in zip(regressions, slabs, strict=True)
         ]
-        self._empty_table: tuple[list[tuple[Floats, Floats]], Floats] | None = None
+        self._empty_table: _Table | None = None
         self._rng = np.random.default_rng(3)
         self._slot_count = min(int(1.5 * max(expected, len(start))) + 4, len(candidates))
         # The full slots, each with its entry and its component.
@@ -105,14 +113,13 @@ class Chain:
         inclusion, moments = np.zeros(count), np.zeros((len(snapshots), 2, count, width))
         fixed = [np.zeros((2, snapshot.fixed)) for snapshot in snapshots]
         values = [np.zeros((2, len(regression.weights))) for regression in self._regressions]
-        chances = []
-        for _ in range(sweeps):
-            alternatives = []
+        chances = np.zeros((count, sweeps, self._slot_count))
+        for sweep in range(sweeps):
             for slot in range(self._slot_count):
                 was_full, by_entry = slot in self._slots, self._move(slot, moments)
                 inclusion += by_entry
-                alternatives += [by_entry] * was_full
-            chances.append(np.reshape(alternatives, (-1, count)))
+                if was_full:
+                    chances[:, sweep, slot] = by_entry
             for snapshot, own_fixed, own_values in zip(snapshots, fixed, values, strict=True):
                 mean, variances = snapshot.mean, snapshot.variances
                 own_fixed += np.array([mean, mean**2 + variances])[:, : snapshot.fixed] / sweeps
@@ -142,22 +149,21 @@ class Chain:
         """Fill a slot anew. Return each entry's chance of it, and add up what that implies."""
         before = self._slots.get(slot)
         if before is not None:
-            likelihoods, table = self._table(slot)
+            table = self._table(slot)
         else:
-            likelihoods, table = self._empty_table = self._empty_table or self._table(None)
+            table = self._empty_table = self._empty_table or self._table(None)
         if moments is not None:
             for snapshot, likelihood, sums in zip(
-                self._snapshots, likelihoods, moments, strict=True
+                self._snapshots, table.likelihoods, moments, strict=True
             ):
-                slots.add_moments(snapshot.slabs, *likelihood, table, sums)
-        draw = int(table.cumsum().searchsorted(self._rng.random()))
-        after = divmod(draw, table.shape[1]) if draw < table.size else None
+                slots.add_moments(snapshot.slabs, *likelihood, table.chances, sums)
+        after = slots.draw(table.chances, table.by_entry, self._rng.random())
         if after != before:
             self._slots.pop(slot, None)
             if after is not None:
                 self._slots[slot] = after
             self._condition()
-        return np.asarray(np.einsum("ec->e", table))
+        return table.by_entry
 
     def _condition(self) -> None:
         entries, components = np.array(list(self._slots.values()), np.intp).reshape(-1, 2).T
@@ -165,19 +171,16 @@ class Chain:
             snapshot.choose(entries, components)
         self._empty_table = None
 
-    def _table(self, emptied: int | None) -> tuple[list[tuple[Floats, Floats]], Floats]:
-        """Return each snapshot's likelihoods, and the chance of each entry and component."""
+    def _table(self, emptied: int | None) -> _Table:
         others = [entry for slot, (entry, _) in self._slots.items() if slot != emptied]
         place = None if emptied is None else list(self._slots).index(emptied)
         likelihoods = [snapshot.likelihoods(place) for snapshot in self._snapshots]
-        logs = np.log(self._slabs.weights / (self._slot_count - len(others)))
-        for snapshot, likelihood in zip(self._snapshots, likelihoods, strict=True):
-            logs = logs + slots.evidence(snapshot.slabs, *likelihood)
-        logs[others] = -np.inf
-        top = max(logs.max(), 0)
-        chances = np.exp(np.maximum(logs - top, -600))
-        chances /= chances.sum() + np.exp(-top)
-        return likelihoods, chances
+        pairs = zip(self._snapshots, likelihoods, strict=True)
+        table = reduce(
+            np.add, (slots.evidence(one.slabs, *likelihood) for one, likelihood in pairs)
+        )
+        odds = self._slabs.weights / (self._slot_count - len(others))
+        return _Table(likelihoods, table, slots.to_chances(table, odds, others))
 
 
 def _moments(
