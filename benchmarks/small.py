@@ -25,7 +25,7 @@ def batch(m, n, s, count=128):
 
 
 class Single:
-    params, param_names = (list(SIZES), ("pdasc", "lasso_path")), ("size", "solver")
+    params, param_names = (list(SIZES), ("pdasc", "lasso_path", "decode")), ("size", "solver")
 
     def setup(self, size, solver):
         self.problems = ten_problems(*SIZES[size])

@@ -18,7 +18,7 @@ import numpy as np
 import onebit
 from benchmarks import common, small
 
-SINGLE = [(solver, size) for solver in ("pdasc", "lasso_path") for size in small.SIZES]
+SINGLE = [(solver, size) for solver in ("pdasc", "lasso_path", "decode") for size in small.SIZES]
 ROWS = [*SINGLE, ("batch", "64x128"), ("batch", "500x1000")]
 BUDGET, LEAST_REPEATS, BATCH_TURNS = 0.06, 3, 2  # Seconds and calls for a turn.
 

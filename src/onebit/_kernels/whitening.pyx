@@ -16,6 +16,7 @@ from numpy import empty, zeros
 cdef enum:
     STRIP = 32  # The kernels are fastest on whole strips, so rows are padded to them.
     PANEL = 24
+    CACHED = 1 << 16  # Entries of a matrix that may be read again for each small panel.
     SMALL_PANEL = 6  # The work within a panel is slower, and in a small matrix it would dominate.
 
 cdef double ROUNDING = 1e-13  # The least pivot, relative to its diagonal entry.
@@ -98,9 +99,11 @@ def whiten(root, rows, int threads):
     cdef double *whitened = doubles_of(results[0], size * length)
     cdef double *root_squares = doubles_of(results[1], size)
     cdef double *squares = doubles_of(results[2], length)
+    scratch = zeros(length)
+    cdef double *unused = doubles_of(scratch, length)
     cdef const double *weights = <const double *>triangle.data
     cdef Product product = Product(matrix, NULL, 0, triangle.stride, NULL, length, NULL)
-    cdef Py_ssize_t panel = 2 * PANEL if size > 8 * PANEL else 2 * SMALL_PANEL
+    cdef Py_ssize_t panel = PANEL if size * length > CACHED else 2 * SMALL_PANEL
     cdef double last_poll = 0
     with nogil:
         while start < size:
@@ -109,11 +112,31 @@ def whiten(root, rows, int threads):
             product.out = whitened + start * length
             product.matrix.count = start + product.count
             add_combinations(&product, threads)
-            for i in range(start, start + product.count):
-                for j in range(i + 1):
-                    root_squares[j] += weights[i * triangle.stride + j] ** 2
-                for j in range(length):
-                    squares[j] += whitened[i * length + j] * whitened[i * length + j]
             start += panel
             poll_interrupt(&last_poll)
+        for i in range(size):
+            for j in range(i + 1):
+                root_squares[j] += weights[i * triangle.stride + j] ** 2
+        # The kernels give squares only beside a product, whose result is of no use here.
+        matrix.data, matrix.stride = whitened, length
+        product = Product(matrix, root_squares, 1, size, unused, length, squares)
+        add_combinations(&product, threads)
     return results
+
+
+def fourth_powers(rows):
+    """Return the sum of the fourth powers in each row."""
+    cdef Rows matrix = rows_of(rows)
+    cdef Py_ssize_t i, j
+    cdef const double *row
+    cdef double[8] sums  # Separate sums need not wait for each other.
+    result = zeros(matrix.count)
+    cdef double *out = doubles_of(result, matrix.count)
+    for i in range(matrix.count):
+        row = <const double *>matrix.data + i * matrix.stride
+        memset(sums, 0, sizeof(sums))
+        for j in range(matrix.length):
+            sums[j & 7] += (row[j] * row[j]) * (row[j] * row[j])
+        for j in range(8):
+            out[i] += sums[j]
+    return result

@@ -3,7 +3,8 @@
 from functools import cached_property
 
 from onebit._arrays import Floats
-from onebit._kernels.products import aligned_rows, row_norms
+from onebit._kernels.products import aligned_rows
+from onebit._kernels.whitening import fourth_powers
 
 _SPARSE = 8  # The kurtosis above which a column is sparse.
 
@@ -16,9 +17,8 @@ class Columns:
 
     def __init__(self, rows: Floats, fixed: int) -> None:
         self.rows, self.fixed = rows, fixed
-        squares = rows * rows
-        (self.sparse,) = (row_norms(squares) ** 2 > _SPARSE * rows.shape[1]).nonzero()
-        self.sparse_squares = squares[self.sparse]
+        (self.sparse,) = (fourth_powers(rows) > _SPARSE * rows.shape[1]).nonzero()
+        self.sparse_squares = rows[self.sparse] ** 2
 
     @cached_property
     def by_bits(self) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from onebit._algorithms.jobs import Job
+from onebit._algorithms.jobs import Job, estimated
 from onebit._algorithms.likelihood.channel import Channel
 from onebit._arrays import Floats, Indices
 from onebit._sensing.base import Sensing
@@ -112,9 +112,13 @@ def live_entries(snapshots: list[Snapshot]) -> Indices:
 
 
 def sweep(snapshots: list[Snapshot], blocks: list[Floats]) -> Job[list[Floats]]:
-    """Correlate a block of vectors for each snapshot. The job runs on the first one's matrix."""
+    """Correlate a block of vectors for each snapshot. The job runs on the first one's matrix.
+
+    These sweeps only rank and test columns, so estimates will do: their errors are about a
+    hundredth of the correlations of noise.
+    """
     if all(snapshot.design is snapshots[0].design for snapshot in snapshots):
-        correlations = yield np.concatenate(blocks)
+        correlations = (yield from estimated(np.concatenate(blocks))).values
         return list(correlations.reshape(len(blocks), len(blocks[0]), -1))
     pairs = zip(snapshots, blocks, strict=True)
     return [design.sensing.correlate(block) for (design, _), block in pairs]

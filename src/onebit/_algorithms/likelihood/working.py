@@ -50,7 +50,7 @@ class WorkingPosterior:
         self._sensing, self._width, self._count = design.sensing, held.width, len(held.snapshots)
         self._prior = Prior(len(self._live), held.width, self._count, design.is_nonnegative)
         self._outside: Outside | None = None
-        self._is_roughly_settled = False
+        self._is_roughly_settled, self._may_have_rivals = False, True
         self._checkpoint: HeldPosterior | None = None
         channels = [snapshot.channel for snapshot in held.snapshots]
         self._chance_level = sum(channel.chance_level() for channel in channels)
@@ -72,6 +72,7 @@ class WorkingPosterior:
         They do if more than `most` entries matter, as they will for a compressible signal. But
         they cannot tell close neighbours apart, so then the set is filled before it gives up.
         """
+        self._may_have_rivals = has_neighbours
         for _ in range(_MOST_SWEEPS):
             self._iteration.run(self._cycle, ROUGH, self._support_size)
             size, self._is_roughly_settled = len(self._held.entries), True
@@ -94,7 +95,7 @@ class WorkingPosterior:
         self._settle()
         if self._iteration.is_stopped:
             return self._fits(None)
-        has_rivals = self._has_rivals()
+        self._may_have_rivals = has_rivals = self._has_rivals()
         if self._checkpoint is not None and not self._beats(self._checkpoint, -_WORSE):
             return self._from_checkpoint(self._checkpoint)
         if has_rivals and self._can_sample():
@@ -140,7 +141,7 @@ class WorkingPosterior:
 
     def _settle(self) -> None:
         # Nearly parallel columns settle slowly, and the sampler has the last word on them anyway.
-        tolerance = ROUGH if self._has_rivals() else SETTLED
+        tolerance = ROUGH if self._may_have_rivals and self._has_rivals() else SETTLED
         self._iteration.run(self._cycle, tolerance, self._support_size, self._is_roughly_settled)
         self._learn()
 
