@@ -13,6 +13,7 @@ from onebit import baselines
     ("nu", "sigma", "flip", "published"),
     [(0.1, 0.1, 0.01, [0.19, 0.08, 0.09, 0.41]), (0.3, 0.3, 0.05, [0.57, 0.18, 0.19, 0.41])],
 )
+@pytest.mark.slow
 def test_errors_reach_those_of_the_authors_versions(nu, sigma, flip, published):
     errors = []
     for seed in range(20):

@@ -22,6 +22,7 @@ def problems(count, nu, sigma, flip, amplitudes):
 
 
 @pytest.mark.parametrize(("nu", "sigma", "flip"), SETTINGS)
+@pytest.mark.slow
 def test_as_good_as_the_oracle_and_calibrated(nu, sigma, flip):
     excess, exact, covered, flips, noises = [], [], [], [], []
     for drawn in problems(60, nu, sigma, flip, "equal"):
@@ -59,6 +60,7 @@ def test_ecg(m, count, target):
 
 @pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
 @pytest.mark.parametrize("fault", WRONG_MODELS)
+@pytest.mark.slow
 def test_no_worse_than_pdasc_when_the_model_is_wrong(fault):
     excess = []
     for seed in range(8):

@@ -80,8 +80,6 @@ def test_factor_solves_and_skips_dependent_columns():
     assert sorted(set(range(130)) - set(members)) == [30, 31, 77]
     block, right_side = gram[np.ix_(members, members)], rng.standard_normal(127)
     assert_allclose(block @ factor.solve(right_side), right_side, atol=1e-10)
-    root = factor.inverse_root()
-    assert_allclose(root @ root.T @ block, np.eye(127), atol=1e-10)
 
 
 @pytest.mark.usefixtures("variant")

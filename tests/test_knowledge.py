@@ -173,7 +173,7 @@ def test_weights_scale_the_errors():
     assert errors[0] / errors[1] == pytest.approx(2, rel=0.15)
 
 
-@pytest.mark.parametrize(("size", "count"), [((600, 500, 50), 4), ((3000, 2000, 300), 1)])
+@pytest.mark.parametrize(("size", "count"), [((600, 500, 50), 16), ((3000, 2000, 300), 1)])
 def test_nonnegative_signals_are_easier(size, count):
     errors, are_false = [], []
     for seed in range(count):
@@ -232,3 +232,15 @@ def test_command_line(tmp_path, monkeypatch, capsys):
         assert [result["norm"] for result in found] == pytest.approx(expected)
     assert main(["decode", "data.npz", "--bits", "codes", "--edges", "1,0"]) == 1
     assert "edges must be sorted" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::onebit.OneBitWarning")
+@pytest.mark.parametrize("weight", [1e-6, 1e6])
+def test_extreme_weights_on_equal_columns(weight):
+    rng, edges = np.random.default_rng(0), np.linspace(-3, 3, 100)
+    Psi = rng.standard_normal((30, 120))[:, rng.integers(120, size=200)]
+    Y = np.digitize(Psi[:, :3] @ rng.random((3, 2)), edges)
+    for solver in (onebit.decode, onebit.pdasc):
+        batch = solver(Psi, Y, edges=edges, weights=weight * rng.random(30), joint=True)
+        assert np.isfinite(batch.x).all()
+        assert_array_equal(batch[0].support, batch[1].support)

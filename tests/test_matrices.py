@@ -157,9 +157,10 @@ def peak_memory(call):
     return result, peak
 
 
+@pytest.mark.parametrize("seed", [1, 6, 8])
 @pytest.mark.parametrize("decoder", [onebit.pdasc, onebit.decode])
-def test_sparse_matrix_is_not_densified(decoder):
-    rng, m, n = np.random.default_rng(1), 4000, 50_000
+def test_sparse_matrix_is_not_densified(decoder, seed):
+    rng, m, n = np.random.default_rng(seed), 4000, 50_000
     entries = rng.standard_normal(40 * n), (rng.integers(0, m, 40 * n), np.arange(40 * n) // 40)
     x = sparse_signal(rng, n, 3)
     Psi = scipy.sparse.csc_array(entries, (m, n)) + scipy.sparse.csc_array(

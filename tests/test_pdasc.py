@@ -24,6 +24,7 @@ TABLE_1 = [
 
 
 @pytest.mark.parametrize(("setting", "printed_error", "printed_rate"), TABLE_1)
+@pytest.mark.slow
 def test_table_1(setting, printed_error, printed_rate):
     m, n, s, nu, sigma, flip = setting
     errors, exact, auto_errors, count = [], [], [], 100

@@ -51,6 +51,7 @@ def test_ill_conditioned(condition):
         hard_problems.blurred,
     ],
 )
+@pytest.mark.slow
 def test_nearly_parallel_columns_share_credible_sets(problem):
     runs = list(decoded(problem, 5))
     sets = [(members, x) for result, x in runs for members in result.credible_sets]
@@ -63,6 +64,7 @@ def test_nearly_parallel_columns_share_credible_sets(problem):
         assert all(result.inclusion[members].sum() > 0.9 for members in result.credible_sets)
 
 
+@pytest.mark.slow
 def test_entries_spread_over_their_neighbours_are_not_taken_for_many():
     results = [onebit.decode(*hard_problems.parallel(0.99)(seed)[:2]) for seed in range(16, 20)]
     assert max(result.inclusion.sum() for result in results) < 15

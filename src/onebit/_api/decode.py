@@ -112,6 +112,10 @@ def _decode(inputs: Inputs, problems: list[_Problem]) -> Job[list[DecodeResult]]
     if fits is None:
         call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
         return [_nothing(inputs, group, number) for number, group, _ in problems]
+    if not all(np.isfinite(fit.mean).all() for fit in fits):
+        raise ValueError(
+            "decode lost all its digits, as it can if the weights are huge; lower them"
+        )
     is_reliable = fits[0].is_reliable
     if not iteration.converged and not iteration.is_stopped:
         call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")

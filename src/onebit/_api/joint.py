@@ -64,8 +64,8 @@ def _search(inputs: Inputs, groups: list[Group], max_support: int | None) -> Joi
         return groups[number].for_given_rows(residuals[0], 0)[None]
 
     sizes = [group.size for group in groups]
-    snapshots = [
-        Snapshots(group.sensing, group.targets, size.m - len(group.covariates.basis))
+    snapshots = [  # Bits that weigh next to nothing must still leave room for a guess.
+        Snapshots(group.sensing, group.targets, max(size.m - len(group.covariates.basis), 4))
         for group, size in zip(groups, sizes, strict=True)
     ]
     typical = sorted(sizes)[len(sizes) // 2]  # They differ if each snapshot has its own weights.

@@ -114,6 +114,6 @@ def as_bits(values: Floats, is_complex: bool) -> Floats:
         cure = f"np.sign(y.real{shift}) + 1j * np.sign(y.imag{shift})"
     raise ValueError(
         f"y must be bits (booleans, two values, or -1/0/+1), but it has {len(np.unique(values))} "
-        f"distinct values from {low:g} to {high:g}; pass {cure}, give the edges of a finer "
-        "quantiser, or use lasso_path for unquantised data"
+        f"distinct values from {low:g} to {high:g}; pass {cure}, or use edges for a finer "
+        "quantiser, or lasso_path for unquantised data"
     )

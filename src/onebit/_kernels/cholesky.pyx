@@ -83,18 +83,6 @@ cdef class Factor:
             self.solve_in_place(&view[0])
         return x
 
-    def inverse_root(self):
-        """Return ``inv(L).T``, which times its own transpose is ``inv(gram[A, A])``."""
-        root = np.eye(self.size)
-        cdef double[:, ::1] rows = root
-        cdef Py_ssize_t start = 0
-        with nogil:
-            while start < self.size:
-                self.forward(&rows[start, 0], min(4 * PANEL, self.size - start), self.size)
-                poll_interrupt(&self.last_poll)
-                start += 4 * PANEL
-        return root
-
     cdef int match(self, const double *wanted) except -1 nogil:
         """Make the members a largest independent subset of the columns with wanted != 0."""
         cdef Py_ssize_t position, j, first = self.size, count = 0

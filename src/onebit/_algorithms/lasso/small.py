@@ -84,6 +84,7 @@ def followed(
     source: Source = FromProducts(sensing) if array is None else FromArray(array)
     work = _SWEEPS * m * n + _INTERPRETER * (array is None)
     wants_gram = n * n <= MOST_GRAM_ENTRIES and m * n * n / 2 < len(targets) * work
+    wants_gram &= array is None or len(targets) > 1  # As in a plain call, to the last digit.
     for start in range(0, len(targets), step):
         block, rows = list(islice(traces, step)), targets[start : start + step]
         correlations = np.ascontiguousarray(sensing.correlate(rows))

@@ -21,7 +21,9 @@ from onebit._algorithms.likelihood.prior import Looks, Mixture
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import inner, row_norms
 
-_NULLS, _TAIL = 2, 0.02  # Vectors with random signs, and the share of their correlations read.
+_NULLS = 2  # Vectors with random signs.
+# The shares of their correlations that are read as tails, and the fewest that make one.
+_TAILS, _FEWEST = 0.02 / 5.0 ** np.arange(6), 8
 
 
 class Outside:
@@ -80,13 +82,18 @@ class Outside:
 
 
 def _variance(nulls: Floats, width: int) -> float:
-    """Return the variance that the tail of these lengths implies, shrunk by its error towards 1."""
-    count = int(_TAIL * len(nulls))
-    if count < 3:
+    """Return the variance that the tail of these lengths implies, shrunk by its error towards 1.
+
+    The heavier a tail is than a Gaussian's, the further out it must be read.
+    """
+    counts = (_TAILS * len(nulls)).astype(np.intp)
+    if counts[0] < 3:
         return max(float(np.mean(nulls**2)) / width, 1e-12)
-    ratio = np.partition(nulls, -count)[-count] ** 2 / chdtri(width, count / len(nulls))
-    excess = np.log(ratio + 1e-12)
-    return float(np.exp(np.sign(excess) * max(abs(excess) - 0.6 / np.sqrt(count), 0)))
+    counts = counts[counts >= min(counts[0], _FEWEST)]
+    largest = np.sort(np.partition(nulls, -counts[0])[-counts[0] :])
+    excess = np.log(largest[-counts] ** 2 / chdtri(width, counts / len(nulls)) + 1e-12)
+    shrunk = np.sign(excess) * np.maximum(np.abs(excess) - 0.6 / np.sqrt(counts), 0)
+    return float(np.exp(shrunk[0] if shrunk.max() <= 0 else shrunk.max()))
 
 
 def _relative_variances(nulls: Floats, width: int) -> Floats:

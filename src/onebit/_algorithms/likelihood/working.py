@@ -34,6 +34,7 @@ _SPARE = 8  # Entries admitted beyond those that are wanted.
 _WORSE = 2  # A loss of leave-one-out log-likelihood that chance does not excuse.
 _PARALLEL = 0.7  # A correlation between columns that calls for the sampler.
 _MOST_SAMPLED, _MOST_CANDIDATES, _MOST_RIVALS = 100, 512, 256  # Entries.
+_SAMPLED_PER_BIT = 3  # With more entries than this, the bits cannot choose among supports.
 _SMEARED, _FEWEST = 8, 3  # Neighbours that one entry may pass for, and the fewest such entries.
 _DENSE = 0.5  # A share of nonzero entries.
 
@@ -183,16 +184,20 @@ class WorkingPosterior:
 
     def _cycle(self, step: float) -> float:
         self._learn()
-        before = copy(self._held)
-        change = self._held.propagate(self._looks, self._mixture.belief(self._looks), step)
-        if self._held.log_likelihood > self._collapsed:
-            return change
-        self._held = before
-        return np.nan
+        return self._propagate(step, self._collapsed)
 
     def _dense_cycle(self, step: float) -> float:
         self._looks, self._mixture = self._held.looks(), self._gaussian()
-        return self._held.propagate(self._looks, self._mixture.belief(self._looks), step)
+        return self._propagate(step, -np.inf)
+
+    def _propagate(self, step: float, least: float) -> float:
+        """Take a step. If that overflows, or the log-likelihood falls to `least`, give up."""
+        before = copy(self._held)
+        change = self._held.propagate(self._looks, self._mixture.belief(self._looks), step)
+        if change < np.inf and self._held.log_likelihood > least:
+            return change
+        self._held = before
+        return np.nan
 
     def _gaussian(self) -> Mixture:
         means, variances = self._held.belief()
@@ -257,7 +262,8 @@ class WorkingPosterior:
         return bool(self._nonzero().sum() > _DENSE)
 
     def _can_sample(self) -> bool:
-        return bool(0 < self._nonzero().sum() <= min(_DENSE, _MOST_SAMPLED / len(self._live)))
+        most = min(_MOST_SAMPLED, _SAMPLED_PER_BIT * self._sensing.shape[0])
+        return bool(0 < self._nonzero().sum() <= min(_DENSE, most / len(self._live)))
 
     def _sample(self) -> Sample | None:
         """Run the sampler and adopt its moments, unless the signal is too dense for it."""
