@@ -6,6 +6,8 @@ from onebit._arrays import Floats, Indices
 from onebit._kernels.products import dots, row_norms
 from onebit._sensing.base import Sensing
 
+PARALLEL = 0.7  # A correlation between columns that calls for the sampler.
+
 
 def coherence(columns: Floats, entries: Indices, width: int) -> Floats:
     """Return the correlations of some `entries` with all, among stored `columns`."""

@@ -19,24 +19,21 @@ from onebit._algorithms.likelihood.design import live_entries
 from onebit._algorithms.likelihood.held import HeldPosterior
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, ROUGH, SETTLED, Fit, Iteration
 from onebit._algorithms.likelihood.outside import Outside
-from onebit._algorithms.likelihood.prior import Looks, Mixture, Prior, Verdict, resolutions
-from onebit._algorithms.likelihood.rivals import closeness, coherence
-from onebit._algorithms.likelihood.sampler import Chain, Sample, slabs_of
+from onebit._algorithms.likelihood.prior import Looks, Mixture, Prior, Verdict
+from onebit._algorithms.likelihood.rivals import PARALLEL, closeness
+from onebit._algorithms.likelihood.sampler import Sample
+from onebit._algorithms.likelihood.supports import Supports
 from onebit._arrays import Floats, Indices
-from onebit._kernels.products import combine, inner, row_norms
+from onebit._kernels.products import combine, inner
 
 _LEFT_OUT = 0.01  # The share of the squared error that the columns outside may account for.
 _MOST_SWEEPS = 20
 _LEAST_DECAY = 10  # Clear entries that can show a decay.
 _OVERCOMPLETE = 32  # Columns for each bit, beyond which shared variances only fit interference.
-_LARGE = 9  # A squared mean, in the variances that a lone column would have.
 _SPARE = 8  # Entries admitted beyond those that are wanted.
 _WORSE = 2  # A loss of leave-one-out log-likelihood that chance does not excuse.
-_PARALLEL = 0.7  # A correlation between columns that calls for the sampler.
-_MOST_SAMPLED, _MOST_CANDIDATES, _MOST_RIVALS = 100, 512, 256  # Entries.
-_SAMPLED_PER_BIT = 3  # With more entries than this, the bits cannot choose among supports.
+_MOST_RIVALS = 256  # Entries.
 _SMEARED, _FEWEST = 8, 3  # Neighbours that one entry may pass for, and the fewest such entries.
-_DENSE = 0.5  # A share of nonzero entries.
 
 
 class WorkingPosterior:
@@ -96,16 +93,15 @@ class WorkingPosterior:
         self._settle()
         if self._iteration.is_stopped:
             return self._fits(None)
-        self._may_have_rivals = has_rivals = self._has_rivals()
+        self._may_have_rivals = has_rivals = self._supports.has_rivals()
         if self._checkpoint is not None and not self._beats(self._checkpoint, -_WORSE):
             return self._from_checkpoint(self._checkpoint)
-        if has_rivals and self._can_sample():
+        if has_rivals and self._supports.can_sample:
             self._admit_rivals()
         if has_rivals and (fits := self._from_fewer_entries()):
             return fits
         sample = self._sample() if has_rivals or self._is_correlated else None
-        # The posterior of a dense signal is nearly Gaussian.
-        return self._fits(sample, not has_rivals or sample is not None or self._is_dense())
+        return self._fits(sample, not has_rivals or sample is not None or self._supports.is_dense)
 
     def _decays(self) -> bool:
         """Tell whether the signal is compressible. Snapshots also show sizes that merely differ."""
@@ -142,7 +138,7 @@ class WorkingPosterior:
 
     def _settle(self) -> None:
         # Nearly parallel columns settle slowly, and the sampler has the last word on them anyway.
-        tolerance = ROUGH if self._may_have_rivals and self._has_rivals() else SETTLED
+        tolerance = ROUGH if self._may_have_rivals and self._supports.has_rivals() else SETTLED
         self._iteration.run(self._cycle, tolerance, self._support_size, self._is_roughly_settled)
         self._learn()
 
@@ -167,10 +163,11 @@ class WorkingPosterior:
 
         A Gaussian spreads an entry over its neighbours, and the prior may take those for many.
         """
-        share, held, mixture = self._nonzero().sum() / _SMEARED, self._held, self._mixture
-        if (count := share * len(self._live)) < _FEWEST:
+        count, held, mixture = self._supports.expected / _SMEARED, self._held, self._mixture
+        if count < _FEWEST:
             return None
-        self._held, self._mixture = copy(held), self._prior.gaussian(1 / count / self._width, share)
+        self._held = copy(held)
+        self._mixture = self._prior.gaussian(1 / count / self._width, count / len(self._live))
         sample = self._sample_afresh()
         if sample is not None and self._beats(held, _WORSE):
             return self._fits(sample)
@@ -212,10 +209,8 @@ class WorkingPosterior:
             if self._outside is None:  # Until a sweep, the others look like typical noise.
                 variances = held.lone_variances
                 signs = _alternating_signs(len(variances))
-                others, more = (
-                    Looks(signs * variances**0.5, signs**2 * variances),
-                    np.full(2, unseen / 2),
-                )
+                others = Looks(signs * variances**0.5, signs**2 * variances)
+                more = np.full(2, unseen / 2)
             else:
                 others, more = self._outside.looks(held), self._outside.counts
             looks = Looks(*map(np.concatenate, zip(looks, others, strict=True)))
@@ -226,69 +221,23 @@ class WorkingPosterior:
     def _support_size(self) -> int:
         return int(np.count_nonzero(self._mixture.verdict(self._looks).doubt < ESTABLISHED))
 
-    def _likely(self) -> Indices:
-        """Return the positions of the entries that are likely nonzero, largest first.
-
-        Two parallel columns can each look needless, and yet have large means between them.
-        """
-        sizes = (self._held.belief().means ** 2 / self._held.lone_variances).sum(
-            axis=1
-        ) / self._count
-        (likely,) = np.nonzero((self._mixture.verdict(self._looks).doubt < 0.5) | (sizes > _LARGE))
-        return likely[np.argsort(-sizes[likely], kind="stable")]
-
-    def _has_rivals(self) -> bool:
-        """Tell whether the column of some likely entry is nearly parallel to another."""
-        likely = self._likely()[:_MOST_SAMPLED]
-        parallel = coherence(self._held.columns, likely, self._width) > _PARALLEL
-        return bool(parallel.sum() > len(likely))
+    @property
+    def _supports(self) -> Supports:
+        return Supports(self._held, self._looks, self._mixture, len(self._live))
 
     def _admit_rivals(self) -> None:
         """Admit the columns outside that are nearly parallel to likely ones, and so score low."""
         if self._outside is not None:
-            likely, others = self._likely(), self._outside.entries
+            likely, others = self._supports.likely, self._outside.entries
             signs = np.random.default_rng(4).choice([-1.0, 1.0], (2, len(likely)))
             sums = combine(signs, self._held.columns, self._width * likely)
             close = closeness(self._sensing, sums)[others]
-            if count := min(int(np.count_nonzero(close > _PARALLEL)), _MOST_RIVALS):
+            if count := min(int(np.count_nonzero(close > PARALLEL)), _MOST_RIVALS):
                 self._admit(others[np.sort(strongest(close, count))])
                 self._settle()
 
-    def _nonzero(self) -> Floats:
-        """Return the share of the entries that each component of the prior makes nonzero."""
-        return self._mixture.nonzero_weights(resolutions(self._held.lone_variances[None])[0])
-
-    def _is_dense(self) -> bool:
-        return bool(self._nonzero().sum() > _DENSE)
-
-    def _can_sample(self) -> bool:
-        most = min(_MOST_SAMPLED, _SAMPLED_PER_BIT * self._sensing.shape[0])
-        return bool(0 < self._nonzero().sum() <= min(_DENSE, most / len(self._live)))
-
     def _sample(self) -> Sample | None:
-        """Run the sampler and adopt its moments, unless the signal is too dense for it."""
-        if self._iteration.is_stopped or not self._can_sample():
-            return None
-        held, mixture, nonzero = self._held, self._mixture, self._nonzero()
-        expected = len(self._live) * nonzero.sum()
-        start = self._likely()[: int(expected) + 2]
-        # Its cost grows with the entries that it considers, so it takes those with a chance.
-        scores = row_norms(self._looks.values / np.sqrt(self._looks.variances))
-        scores += 4 * coherence(held.columns, start, self._width).max(axis=0, initial=0) ** 4
-        scores[start] = np.inf
-        most = min(
-            max(_MOST_CANDIDATES / np.sqrt(self._count), 16 * (len(start) + 1)), _MOST_CANDIDATES
-        )
-        regressions = [posterior.regression() for posterior in held.posteriors]
-        slabs = [slabs_of(mixture, nonzero, self._width, scale) for scale in held.scales]
-        sample = Chain(
-            regressions, slabs, np.sort(strongest(scores, int(most))), start, expected
-        ).run()
-        # It has no room for the weak entries of a compressible signal, which the mean needs.
-        if nonzero @ mixture.energies > 0.9 * mixture.weights @ mixture.energies:
-            for posterior, moments in zip(held.posteriors, sample.moments, strict=True):
-                posterior.adopt(*moments)
-        return sample
+        return None if self._iteration.is_stopped else self._supports.sample()
 
     def _sample_afresh(self) -> Sample | None:
         """Sample under a prior that the bits' sites were not fitted to, and let them follow."""
