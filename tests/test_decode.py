@@ -48,7 +48,10 @@ def test_gaussian_magnitudes(setting, target):
     assert np.mean(errors) <= target + 2 * standard_error(errors)
 
 
-@pytest.mark.parametrize(("m", "count", "target"), [(800, 8, 0.38), (4096, 3, 0.15)])
+@pytest.mark.parametrize(
+    ("m", "count", "target"),
+    [(800, 8, 0.38), (4096, 3, 0.15), pytest.param(800, 100, 0.36, marks=pytest.mark.slow)],
+)
 def test_ecg(m, count, target):
     pytest.importorskip("pywt")
     x, rng, errors = ecg_coefficients(), np.random.default_rng(0), []

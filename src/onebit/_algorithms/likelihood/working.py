@@ -29,6 +29,7 @@ from onebit._kernels.products import combine, inner
 _LEFT_OUT = 0.01  # The share of the squared error that the columns outside may account for.
 _MOST_SWEEPS = 20
 _LEAST_DECAY = 10  # Clear entries that can show a decay.
+_BITS_PER_ENTRY = 10  # The fewest that can choose a set without overfitting.
 _OVERCOMPLETE = 32  # Columns for each bit, beyond which shared variances only fit interference.
 _SPARE = 8  # Entries admitted beyond those that are wanted.
 _WORSE = 2  # A loss of leave-one-out log-likelihood that chance does not excuse.
@@ -80,7 +81,7 @@ class WorkingPosterior:
                 m, n = self._sensing.shape
                 return n > _OVERCOMPLETE * m * self._width or 2 * (yield from self._screen()) < most
             wanted = yield from self._screen()
-            if not has_neighbours and (size + wanted > most or self._decays()):
+            if not has_neighbours and (size + wanted > most or self._is_too_narrow(wanted)):
                 return False
             if not wanted or self._outside is None:
                 break
@@ -103,10 +104,19 @@ class WorkingPosterior:
         sample = self._sample() if has_rivals or self._is_correlated else None
         return self._fits(sample, not has_rivals or sample is not None or self._supports.is_dense)
 
-    def _decays(self) -> bool:
-        """Tell whether the signal is compressible. Snapshots also show sizes that merely differ."""
-        is_compressible = self._count == 1 and self._mixture.is_compressible
-        return is_compressible and self._support_size() >= _LEAST_DECAY
+    def _is_too_narrow(self, wanted: int) -> bool:
+        """Tell whether a set that has `wanted` more entries would miss a decay, or overfit.
+
+        The signs choose it, so the more entries it has for each, the better it seems to fit, and
+        the less it leaves to show a decay. Finer codes choose well, and so do several snapshots.
+        """
+        if self._count > 1:  # To them, sizes that merely differ look like a decay.
+            return False
+        size, bits = len(self._held.entries), -self._chance_level / np.log(2)
+        is_crowded = 2 * wanted > size and _BITS_PER_ENTRY * (size + wanted) * self._width > bits
+        is_overfitted = is_crowded and self._held.posteriors[0].channel.known_unit is None
+        is_suspect = is_overfitted or self._mixture.is_compressible
+        return bool(is_suspect) and self._support_size() >= _LEAST_DECAY
 
     def _screen(self) -> Job[int]:
         """Test the columns outside, and return how many of them are wanted."""
