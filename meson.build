@@ -42,78 +42,56 @@ cython_args = [
   '-Xcdivision=True',
 ]
 
+# Cython's memoryviews are most of each module's C. Here they are compiled once for all.
 py.extension_module(
-  'native',
-  [kernels / 'native.pyx', kernels / 'parallel.c'],
-  cython_args: cython_args,
-  include_directories: kernels,
-  link_with: tiles,
-  dependencies: dependency('threads'),
+  '_cyutility',
+  custom_target(
+    output: '_cyutility.c',
+    command: [meson.get_compiler('cython').cmd_array(), cython_args, '--generate-shared=@OUTPUT@'],
+  ),
   install: true,
   subdir: 'onebit/_kernels',
 )
+cython_args += '--shared=onebit._kernels._cyutility'
+
+native = declare_dependency(
+  sources: kernels / 'parallel.c',
+  link_with: tiles,
+  dependencies: dependency('threads'),
+)
 modules = {
-  'onebit': ['_pdas'],
-  'onebit/_kernels': [
-    'certificate', 'cholesky', 'comparator', 'covariance', 'mixtures', 'newton', 'pivoting',
-    'scoring', 'sites', 'slots', 'system', 'vectors', 'whitening',
+  '': ['_pdas'],
+  '_kernels': [
+    'certificate', 'cholesky', 'comparator', 'covariance', 'mixtures', 'native', 'newton',
+    'pivoting', 'scoring', 'sites', 'slots', 'system', 'vectors', 'whitening',
   ],
-  'onebit/_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
+  '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
 }
+not_installed = []
 foreach folder, names : modules
   foreach name : names
     py.extension_module(
       name,
-      'src' / folder / name + '.pyx',
+      'src/onebit' / folder / name + '.pyx',
       cython_args: cython_args,
       include_directories: kernels,
+      dependencies: name == 'native' ? native : [],
       install: true,
-      subdir: folder,
+      subdir: 'onebit' / folder,
     )
+    not_installed += [folder / name + '.pyx', folder / name + '.pxd']
   endforeach
+endforeach
+foreach name : [
+  'buffers.pxd', 'lapack.pxd', 'normal.pxd',
+  'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'tiles.c', 'tiles.h', 'tiling.h',
+]
+  not_installed += '_kernels' / name
 endforeach
 
 install_subdir(
   'src/onebit',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_files: [
-    '_algorithms/lasso/members.pxd',
-    '_algorithms/lasso/members.pyx',
-    '_algorithms/lasso/records.pyx',
-    '_algorithms/lasso/resident.pyx',
-    '_algorithms/lasso/selection.pxd',
-    '_algorithms/lasso/selection.pyx',
-    '_kernels/buffers.pxd',
-    '_kernels/certificate.pyx',
-    '_kernels/cholesky.pxd',
-    '_kernels/cholesky.pyx',
-    '_kernels/comparator.pyx',
-    '_kernels/covariance.pxd',
-    '_kernels/covariance.pyx',
-    '_kernels/integers.c',
-    '_kernels/lapack.pxd',
-    '_kernels/mixtures.pyx',
-    '_kernels/native.pxd',
-    '_kernels/native.pyx',
-    '_kernels/newton.pyx',
-    '_kernels/normal.pxd',
-    '_kernels/packs.h',
-    '_kernels/parallel.c',
-    '_kernels/parallel.h',
-    '_kernels/pivoting.pxd',
-    '_kernels/pivoting.pyx',
-    '_kernels/scoring.pyx',
-    '_kernels/sites.pyx',
-    '_kernels/slots.pyx',
-    '_kernels/system.pxd',
-    '_kernels/system.pyx',
-    '_kernels/tiles.c',
-    '_kernels/tiles.h',
-    '_kernels/tiling.h',
-    '_kernels/vectors.pyx',
-    '_kernels/whitening.pyx',
-    '_pdas.pxd',
-    '_pdas.pyx',
-  ],
+  exclude_files: not_installed,
 )

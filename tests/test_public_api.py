@@ -114,6 +114,7 @@ def test_package_ships_its_types_and_version():
     assert all(
         module.with_name(module.name.split(".")[0] + ".pyi").exists()
         for module in root.rglob("*.so")
+        if not module.name.startswith("_cyutility")
     )
     assert onebit.__version__ == version("onebit")
 
