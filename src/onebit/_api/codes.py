@@ -57,6 +57,27 @@ def checked_edges(edges: object) -> Floats:
     return values
 
 
+def checked_thresholds(thresholds: object) -> Array:
+    """Return the levels of a comparator."""
+    if isinstance(thresholds, bool | np.bool_):
+        raise TypeError("thresholds must be the comparator's levels, not True or False")
+    return finite_array("thresholds", thresholds)
+
+
+def with_lone_edge(
+    thresholds: Floats | None, edges: Floats | None, shape: tuple[int, ...]
+) -> Floats | None:
+    """Return the thresholds, moved by the only edge of a quantiser that is a comparator."""
+    if edges is None or len(edges) > 1 or not edges[0]:
+        return thresholds
+    return np.full(shape, edges[0]) + (0 if thresholds is None else thresholds)
+
+
+def has_imaginary_codes(y: Array, edges: Floats | None) -> bool:
+    """Tell whether imaginary parts were observed. With `edges`, zeros are codes too."""
+    return bool(y.imag.any()) if edges is None else y.dtype.kind == "c"
+
+
 def checked_codes(values: Floats, edges: Floats | None, is_complex: bool) -> Floats:
     """Return signs as -1 and +1, or else the codes 0, 1, ... of several `edges`."""
     if edges is None:

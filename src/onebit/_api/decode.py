@@ -1,6 +1,8 @@
 """The decoder that uses the true likelihood."""
 
+from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,14 +81,14 @@ def decode(
             nonnegative=nonnegative,
             joint=joint,
         )
-        results: list[DecodeResult] = []
-        problems = [_problems(inputs, group) for group in inputs.groups(intercept, thresholds)]
+        groups = [_problems(inputs, group) for group in inputs.groups(intercept, thresholds)]
         if inputs.is_joint:
-            problems = [[[problem for group in problems for [problem] in group]]]
-        for batch in problems:
-            jobs = (_decode(inputs, together) for together in batch)
-            for found in run_jobs(batch[0][0].design.sensing, jobs):
-                results += found
+            snapshots = list(chain(*groups))
+            results = _run(snapshots[0], [_decode(inputs, snapshots)])
+        else:
+            results = []
+            for problems in groups:
+                results += _run(problems[0], (_decode(inputs, [problem]) for problem in problems))
     return one_or_batch(results)
 
 
@@ -96,11 +98,15 @@ class _Problem(NamedTuple):
     design: Design
 
 
-def _problems(inputs: Inputs, group: Group) -> list[list[_Problem]]:
-    """Return each problem of a group in a list of its own, as if it had no other snapshots."""
+def _problems(inputs: Inputs, group: Group) -> list[_Problem]:
     covariates = group.covariates
     design = Design(group.matrix, covariates.basis, covariates.has_intercept, inputs.is_nonnegative)
-    return [[_Problem(number, group, design)] for number in group.problems]
+    return [_Problem(number, group, design) for number in group.problems]
+
+
+def _run(first: _Problem, jobs: Iterable[Job[list[DecodeResult]]]) -> list[DecodeResult]:
+    """Run jobs that share their sweeps of the `first` problem's matrix."""
+    return list(chain(*run_jobs(first.design.sensing, jobs)))
 
 
 def _decode(inputs: Inputs, problems: list[_Problem]) -> Job[list[DecodeResult]]:

@@ -7,7 +7,15 @@ import numpy as np
 
 from onebit._api import options
 from onebit._api.call import Call
-from onebit._api.codes import checked_codes, checked_edges, checked_weights, counting_array
+from onebit._api.codes import (
+    checked_codes,
+    checked_edges,
+    checked_thresholds,
+    checked_weights,
+    counting_array,
+    has_imaginary_codes,
+    with_lone_edge,
+)
 from onebit._api.groups import Group
 from onebit._api.matrices import Matrix, as_sensing, given_shape, has_paired_rows, is_dense
 from onebit._api.vectors import as_rows, finite_array, numeric_array
@@ -75,8 +83,7 @@ class Inputs:
         self._weights = None if weights is None else checked_weights(weights, self._as_rows)
         rows = self._observed(y)
 
-        # A code of zero in every imaginary part is still a code.
-        has_imaginary = bool(rows.imag.any()) if edges is None else rows.dtype.kind == "c"
+        has_imaginary = has_imaginary_codes(rows, self._edges)
         is_paired = has_paired_rows(base)
         self.is_complex = base.is_complex or is_paired or has_imaginary
         self._check_kinds(base, bits and not has_imaginary, is_real)
@@ -103,13 +110,8 @@ class Inputs:
         """Yield all the problems together, or singly if each has its own thresholds or weights."""
         intercept, count = options.flag("intercept", intercept), len(self.y)
         levels = [None] if thresholds is None else list(self._threshold_rows(thresholds))
-        edges = self._edges
-        if edges is not None and len(edges) == 1:  # It is a comparator's threshold.
-            if edges[0]:
-                levels = [
-                    (np.zeros(self.y.shape[1]) if t is None else t) + edges[0] for t in levels
-                ]
-            edges = None
+        levels = [with_lone_edge(row, self._edges, self.y.shape[1:]) for row in levels]
+        edges = None if self._edges is None or len(self._edges) == 1 else self._edges
         weights = [None] if self._weights is None else list(self._weights)
         step = count if len(levels) == len(weights) == 1 else 1
         for first in range(0, count, step):
@@ -159,9 +161,7 @@ class Inputs:
             )
 
     def _threshold_rows(self, thresholds: object) -> Floats:
-        if isinstance(thresholds, bool | np.bool_):
-            raise TypeError("thresholds must be the comparator's levels, not True or False")
-        rows = self._as_rows("thresholds", finite_array("thresholds", thresholds))
+        rows = self._as_rows("thresholds", checked_thresholds(thresholds))
         _check_columns("thresholds", rows, self.y)
         return _in_real_form("thresholds", rows, self.is_complex)
 

@@ -6,7 +6,15 @@ import numpy as np
 
 from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.record import Record
-from onebit._api.codes import channel_of, checked_codes, checked_edges, counting_array
+from onebit._api.codes import (
+    channel_of,
+    checked_codes,
+    checked_edges,
+    checked_thresholds,
+    counting_array,
+    has_imaginary_codes,
+    with_lone_edge,
+)
 from onebit._api.vectors import finite_array, numeric_array
 from onebit._arrays import Array, Floats
 from onebit._sensing.real_form import as_pairs
@@ -19,15 +27,13 @@ class Samples:
         levels = None if edges is None else checked_edges(edges)
         values = finite_array("y", y) if levels is None else counting_array("y", y)
         self.shape = _checked_shape(values)
-        # A code of zero in every imaginary part is still a code.
-        self._is_complex = bool(values.imag.any()) if levels is None else values.dtype.kind == "c"
+        self._is_complex = has_imaginary_codes(values, levels)
         self.is_constant = bool((values == values.flat[0]).all())
         self.origin, places = _checked_positions(positions, self.shape)
         rows = self._rows(values)
         codes = checked_codes(rows.ravel(), levels, self._is_complex).reshape(rows.shape)
         offsets = None if thresholds is None else self._threshold_rows(thresholds)
-        if levels is not None and len(levels) == 1 and levels[0]:  # It is a comparator's threshold.
-            offsets = np.full(rows.shape, levels[0]) + (0 if offsets is None else offsets)
+        offsets = with_lone_edge(offsets, levels, rows.shape)
         self.asks_for_norm = offsets is not None or (levels is not None and len(levels) > 1)
         aperture = Aperture.of(places, self._is_complex)
         self.record = Record(aperture, codes, offsets, partial(channel_of, edges=levels))
@@ -37,9 +43,7 @@ class Samples:
         return as_pairs(rows) if self._is_complex else np.ascontiguousarray(rows.real)
 
     def _threshold_rows(self, thresholds: object) -> Floats:
-        if isinstance(thresholds, bool | np.bool_):
-            raise TypeError("thresholds must be the comparator's levels, not True or False")
-        values, m = finite_array("thresholds", thresholds), self.shape[0]
+        values, m = checked_thresholds(thresholds), self.shape[0]
         if values.shape not in ((), (m,), (m, 1), self.shape):
             raise ValueError(
                 f"thresholds has shape {values.shape} but y has shape {self.shape}; give one "

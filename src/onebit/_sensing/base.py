@@ -116,6 +116,15 @@ class Sensing(ABC):
         self.norms = np.sqrt(squares)
 
 
+class Wrapper(Sensing):
+    """A real matrix made of a real `base`, with the same entries of x and the same costs."""
+
+    def __init__(self, base: Sensing) -> None:
+        self._base, self.shape, self.dtype = base, base.shape, np.dtype(float)
+        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
+        self.entry_width, self.product_work = base.entry_width, base.product_work
+
+
 class Stored(Sensing):
     """A matrix whose entries can be read, so that its first sweep can measure its columns."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots, row_norms
-from onebit._sensing.base import Estimates, Sensing
+from onebit._sensing.base import Estimates, Sensing, Wrapper
 
 # The relative error of a squared norm, which the subtraction below exposes.
 _CANCELLATION = 1e-13
@@ -29,7 +29,7 @@ def projected_away(vectors: Floats, basis: Floats) -> Floats:
     return vectors
 
 
-class Centred(Sensing):
+class Centred(Wrapper):
     """`base` projected away from the orthonormal rows of `basis`.
 
     With a constant basis this removes column means. Fitting an intercept or a multiple of
@@ -38,10 +38,8 @@ class Centred(Sensing):
     """
 
     def __init__(self, base: Sensing, basis: Floats) -> None:
-        self._base, self._basis = base, basis
-        self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
-        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
-        self.product_work = base.product_work
+        super().__init__(base)
+        self._basis = basis
         self.loadings: Floats | None = None
 
     def restricted(self, indices: Indices) -> "Centred | None":

@@ -3,17 +3,15 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Sensing
+from onebit._sensing.base import Estimates, Sensing, Wrapper
 
 
-class Reweighted(Sensing):
+class Reweighted(Wrapper):
     """The matrix ``gains[:, None] * base[rows]``. Without `rows` it has them all."""
 
     def __init__(self, base: Sensing, gains: Floats, rows: Indices | None = None) -> None:
-        self._base, self._gains, self._rows = base, gains, rows
-        self.shape, self.dtype = (len(gains), base.shape[1]), np.dtype(float)
-        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
-        self.product_work, self.entry_width = base.product_work, base.entry_width
+        super().__init__(base)
+        self.shape, self._gains, self._rows = (len(gains), base.shape[1]), gains, rows
         self._is_swept = False
 
     def restricted(self, indices: Indices) -> "Reweighted | None":

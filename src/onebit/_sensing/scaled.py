@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Sensing
+from onebit._sensing.base import Estimates, Sensing, Wrapper
 
 _FIRST_PROBES, _PROBES = 8, 32
 _EQUAL = 0.02  # A relative variance of squared norms that is not worth more probes.
@@ -51,7 +51,7 @@ def _entry_means(values: Floats, width: int) -> Floats:
     return np.repeat(values.reshape(-1, width).mean(axis=1), width)
 
 
-class Scaled(Sensing):
+class Scaled(Wrapper):
     """`base` with each column multiplied by its entry of `factors`, found on the first sweep.
 
     Norms that `base` does not know are measured if that takes at most `budget` products,
@@ -59,11 +59,9 @@ class Scaled(Sensing):
     """
 
     def __init__(self, base: Sensing, budget: int = _PROBES) -> None:
-        self._base, self._budget = base, budget
+        super().__init__(base)
+        self._budget = budget
         self.factors: Floats = np.empty(0)
-        self.shape, self.dtype, self.entry_width = base.shape, np.dtype(float), base.entry_width
-        self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
-        self.product_work = base.product_work
 
     def restricted(self, indices: Indices) -> "Scaled | None":
         if (base := self._base.restricted(indices)) is None:
