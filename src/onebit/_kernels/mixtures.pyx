@@ -111,31 +111,40 @@ def densities(mixture, looks):
             best[e] = min(best[e], distances[c * count + e])
     for c in range(model.components):
         for e in range(count):
-            distances[c * count + e] = (best[e] - distances[c * count + e]) / 2
-    return np.exp(np.maximum(table, LEAST_LOG_DENSITY, out=table), table)
+            distances[c * count + e] = max(
+                (best[e] - distances[c * count + e]) / 2, LEAST_LOG_DENSITY
+            )
+    return np.exp(table, table)
 
 
-cdef chances_of(mixture, looks, const Model *model):
-    """Return the posterior chance of each component, laid out as `densities`."""
+cdef const double *chances_from(table, const Model *model) except NULL:
+    """Overwrite `densities` with the posterior chance of each component."""
     cdef Py_ssize_t e, c, count = model.entries
-    table, sums = densities(mixture, looks), zeros(count)
+    sums = zeros(count)
     cdef double *chances = doubles_of(table, model.components * count)
     cdef double *totals = doubles_of(sums, count)
     for c in range(model.components):
         for e in range(count):
             chances[c * count + e] *= model.weights[c] + LEAST_WEIGHT
             totals[e] += chances[c * count + e]
-    table /= sums
-    return table
+    for e in range(count):
+        totals[e] = 1 / totals[e]
+    for c in range(model.components):
+        for e in range(count):
+            chances[c * count + e] *= totals[e]
+    return chances
 
 
-def moments(mixture, looks):
-    """Return the posterior mean and variance of each part of each entry."""
+def moments(mixture, looks, table):
+    """Return the posterior mean and variance of each part of each entry.
+
+    `table` has their `densities`, and is overwritten.
+    """
     cdef Model model = model_of(mixture, looks)
     cdef Py_ssize_t e, p, c, count = model.entries, parts = model.parts
     cdef double chance, mean, variance, first, second
-    table, both = chances_of(mixture, looks, &model), (empty((count, parts)), empty((count, parts)))
-    cdef const double *chances = doubles_of(table, model.components * count)
+    both = empty((count, parts)), empty((count, parts))
+    cdef const double *chances = chances_from(table, &model)
     cdef double *means = doubles_of(both[0], count * parts)
     cdef double *variances = doubles_of(both[1], count * parts)
     with nogil:
@@ -163,8 +172,8 @@ def verdict(mixture, looks, resolutions):
     cdef Model model = model_of(mixture, looks)
     cdef Py_ssize_t e, p, c, count = model.entries
     cdef double chance, mean, variance, value, along, across
-    table, both = chances_of(mixture, looks, &model), (zeros(count), np.ones(count))
-    cdef const double *chances = doubles_of(table, model.components * count)
+    table, both = densities(mixture, looks), (zeros(count), np.ones(count))
+    cdef const double *chances = chances_from(table, &model)
     cdef const double *tails = doubles_of(mixture.tails, model.components)
     cdef const double *finest = doubles_of(resolutions, count)
     cdef double *inclusion = doubles_of(both[0], count)

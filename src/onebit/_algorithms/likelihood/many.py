@@ -90,8 +90,8 @@ class ManyEntries:
         """Update the sites of the bits, then the prior, and then the sites of the entries."""
         pool, variances = self._looks(step)
         looks, counts = pool.looks(variances), pool.counts
-        self._mixture = mixture = self._prior.learn(looks, counts, self._mixture.belief(looks))
-        belief = mixture.belief(looks)
+        mixture, belief = self._prior.learn(looks, counts, self._mixture.belief(looks))
+        self._mixture = mixture
         errors, squares = (
             combine(counts[None], moment).reshape(-1, self._width).sum(axis=1) * self._scales**2
             for moment in (belief.variances, belief.means**2)

@@ -77,7 +77,7 @@ class Mixture(NamedTuple):
 
     def belief(self, looks: Looks) -> Belief:
         """Combine each look with the prior."""
-        return Belief(*mixtures.moments(self, looks))
+        return Belief(*mixtures.moments(self, looks, mixtures.densities(self, looks)))
 
     def verdict(self, looks: Looks) -> Verdict:
         """Say how sure each entry is."""
@@ -156,8 +156,8 @@ class Prior:
             np.array([share, 1 - share]), centres, variances, np.zeros(2), self._is_nonnegative
         )
 
-    def learn(self, looks: Looks, counts: Floats, belief: Belief) -> Mixture:
-        """Fit looks that each stand for `counts` entries.
+    def learn(self, looks: Looks, counts: Floats, belief: Belief) -> tuple[Mixture, Belief]:
+        """Fit looks that each stand for `counts` entries, and combine them with that prior.
 
         The scale comes from the last `belief`, which may cover only the leading looks.
         """
@@ -173,7 +173,8 @@ class Prior:
         start = weights + 0.01 / self._n  # EM cannot revive a weight of zero.
         start[: self._phases] = 0  # Pooled looks have no phase to fit a ring's weights to.
         candidates[-1] = mixtures.likeliest_weights(start, densities, counts, _EM_STEPS)
-        return Mixture(weights, shapes.centres, shapes.variances, tails, self._is_nonnegative)
+        mixture = Mixture(weights, shapes.centres, shapes.variances, tails, self._is_nonnegative)
+        return mixture, Belief(*mixtures.moments(mixture, looks, densities))
 
     def _components(self, counts: Floats, belief: Belief) -> Mixture:
         """Scale the levels and the ring to this belief, and return them with no useful weights."""

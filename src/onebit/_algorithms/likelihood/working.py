@@ -19,7 +19,7 @@ from onebit._algorithms.likelihood.design import live_entries
 from onebit._algorithms.likelihood.held import HeldPosterior
 from onebit._algorithms.likelihood.iteration import ESTABLISHED, ROUGH, SETTLED, Fit, Iteration
 from onebit._algorithms.likelihood.outside import Outside
-from onebit._algorithms.likelihood.prior import Looks, Mixture, Prior, Verdict
+from onebit._algorithms.likelihood.prior import Belief, Looks, Mixture, Prior, Verdict
 from onebit._algorithms.likelihood.rivals import PARALLEL, closeness
 from onebit._algorithms.likelihood.sampler import Sample
 from onebit._algorithms.likelihood.supports import Supports
@@ -125,14 +125,13 @@ class WorkingPosterior:
         if not others.size:
             return 0
         self._outside = yield from Outside.swept(held, others)
-        looks, counts = self._learn()
-        belief, outside = self._mixture.belief(looks), slice(len(held.entries), None)
+        looks, counts, belief = self._learn()
+        outside = slice(len(held.entries), None)
         for _ in range(3):  # The energy outside counts too, and may be most of it.
             energies = counts * (belief.means**2 + belief.variances).sum(axis=1)
             if energies[outside].sum() < _LEFT_OUT * energies.sum():
                 break
-            self._mixture = self._prior.learn(looks, counts, belief)
-            belief = self._mixture.belief(looks)
+            self._mixture, belief = self._prior.learn(looks, counts, belief)
         error = inner(counts, belief.variances.sum(axis=1))
         energies = counts * (belief.means**2).sum(axis=1)
         if self._count > 1:  # Snapshots add up even the errors of their looks to some energy.
@@ -190,17 +189,17 @@ class WorkingPosterior:
         return self._iteration.converged and fit > dense.log_likelihood + margin
 
     def _cycle(self, step: float) -> float:
-        self._learn()
-        return self._propagate(step, self._collapsed)
+        (means, variances), inside = self._learn()[2], slice(len(self._held.entries))
+        return self._propagate(Belief(means[inside], variances[inside]), step, self._collapsed)
 
     def _dense_cycle(self, step: float) -> float:
         self._looks, self._mixture = self._held.looks(), self._gaussian()
-        return self._propagate(step, -np.inf)
+        return self._propagate(self._mixture.belief(self._looks), step, -np.inf)
 
-    def _propagate(self, step: float, least: float) -> float:
+    def _propagate(self, belief: Belief, step: float, least: float) -> float:
         """Take a step. If that overflows, or the log-likelihood falls to `least`, give up."""
         before = copy(self._held)
-        change = self._held.propagate(self._looks, self._mixture.belief(self._looks), step)
+        change = self._held.propagate(self._looks, belief, step)
         if change < np.inf and self._held.log_likelihood > least:
             return change
         self._held = before
@@ -210,8 +209,8 @@ class WorkingPosterior:
         means, variances = self._held.belief()
         return self._prior.gaussian(float((means**2 + variances).sum()) / means.size)
 
-    def _learn(self) -> tuple[Looks, Floats]:
-        """Refit the prior. Return the looks inside and outside, with their numbers of entries."""
+    def _learn(self) -> tuple[Looks, Floats, Belief]:
+        """Refit the prior. Return the looks inside and outside, their counts and their belief."""
         held = self._held
         self._looks = looks = held.looks()
         counts = np.ones(len(held.entries))
@@ -225,8 +224,8 @@ class WorkingPosterior:
                 others, more = self._outside.looks(held), self._outside.counts
             looks = Looks(*map(np.concatenate, zip(looks, others, strict=True)))
             counts = np.concatenate([counts, more])
-        self._mixture = self._prior.learn(looks, counts, held.belief())
-        return looks, counts
+        self._mixture, belief = self._prior.learn(looks, counts, held.belief())
+        return looks, counts, belief
 
     def _support_size(self) -> int:
         return int(np.count_nonzero(self._mixture.verdict(self._looks).doubt < ESTABLISHED))
