@@ -1,32 +1,52 @@
 project(
   'onebit',
-  'c', 'cython',
+  'c',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release', 'c_std=gnu11'],
+  default_options: ['buildtype=release', 'c_std=gnu11,c11'],
 )
 
-py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
 kernels = 'src/onebit/_kernels'
+is_gnu_like = cc.get_define('__GNUC__') != ''
+is_plain = get_option('plain_c') or not is_gnu_like
 
-# The same sources, compiled for each instruction set; parallel.c chooses among them at run time.
-variants = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64'
-  variants += {
-    'avx2': ['-mavx2', '-mfma'],
-    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl', '-mfma'],
-  }
+avx = ['-mfma']
+if host_machine.system() == 'windows'
+  add_project_arguments('-D_USE_MATH_DEFINES', language: 'c')  # For M_PI.
+  if cc.get_id() == 'gcc'
+    # MinGW spills AVX registers as if the stack were aligned for them (GCC bug 54412).
+    avx += '-Wa,-muse-unaligned-vector-move'
+    # NumPy's long double is MSVC's, and Cython checks its size in a buffer against ours.
+    add_project_arguments('-mlong-double-64', language: 'c')
+    # MinGW's run-time libraries will not be on the user's machine.
+    add_project_link_arguments('-static', language: 'c')
+  endif
 endif
+
+# The same sources, compiled for each instruction set; platform.c chooses among them at run time.
+# Every build has the plain variant, so that the tests cover it.
+variants = {'plain': ['-DPLAIN_C']}
+if not is_plain
+  variants += {'baseline': []}
+  if host_machine.cpu_family() == 'x86_64'
+    variants += {
+      'avx2': avx + ['-mavx2'],
+      'avx512': avx + ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl'],
+    }
+  endif
+endif
+contraction = cc.get_supported_arguments('-ffp-contract=fast')
 tiles = []
 foreach name, flags : variants
   foreach source : ['tiles', 'integers']
     # All the other loops are unrolled and vectorised by hand.
-    level = source == 'integers' and name == 'baseline' ? '3' : '2'
+    level = source == 'integers' and name in ['plain', 'baseline'] ? '3' : '2'
     tiles += static_library(
       source + '_' + name,
       kernels / source + '.c',
-      c_args: flags + ['-DVARIANT=' + name, '-ffp-contract=fast'],
+      c_args: flags + contraction + ['-DVARIANT=' + name],
       override_options: ['optimization=' + level],
       gnu_symbol_visibility: 'hidden',
       pic: true,
@@ -34,6 +54,25 @@ foreach name, flags : variants
   endforeach
 endforeach
 
+native = declare_dependency(
+  sources: [kernels / 'parallel.c', kernels / 'platform.c'],
+  compile_args: is_plain ? ['-DPLAIN_C'] : [],
+  include_directories: kernels,
+  link_with: tiles,
+  dependencies: host_machine.system() == 'windows' ? [] : dependency('threads'),
+)
+
+if get_option('kernels_only')
+  executable(
+    'check_kernels',
+    'tests/check_kernels.c',
+    dependencies: [native, cc.find_library('m', required: false)],
+  )
+  subdir_done()
+endif
+
+add_languages('cython', native: false)
+py = import('python').find_installation(pure: false)
 checked = get_option('bounds_checks') ? 'True' : 'False'
 cython_args = [
   '-Xboundscheck=' + checked,
@@ -54,11 +93,6 @@ py.extension_module(
 )
 cython_args += '--shared=onebit._kernels._cyutility'
 
-native = declare_dependency(
-  sources: kernels / 'parallel.c',
-  link_with: tiles,
-  dependencies: dependency('threads'),
-)
 modules = {
   '': ['_pdas'],
   '_kernels': [
@@ -84,7 +118,8 @@ foreach folder, names : modules
 endforeach
 foreach name : [
   'buffers.pxd', 'lapack.pxd', 'normal.pxd',
-  'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'tiles.c', 'tiles.h', 'tiling.h',
+  'compiler.h', 'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'platform.c', 'platform.h',
+  'tiles.c', 'tiles.h', 'tiling.h',
 ]
   not_installed += '_kernels' / name
 endforeach

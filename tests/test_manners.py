@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from systems import needs_linux
 
 # A sanitizer reserves terabytes of address space and holds freed memory back.
 needs_plain_malloc = pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="under a sanitizer")
@@ -53,10 +54,11 @@ def test_optional_packages_are_neither_loaded_nor_needed(run_python, tmp_path):
         assert f"onebit[{extra}]" in line
 
 
+@needs_linux("/proc")
 @needs_plain_malloc
 def test_memory_is_flat_over_ten_thousand_calls(run_python):
     code = """
-        import contextlib, gc, sys, numpy as np, onebit
+        import contextlib, gc, mmap, sys, numpy as np, onebit
         drawn = onebit.simulate(60, 20, 2, sigma=0.1, rng=0)
         Psi, y, broken = drawn.Psi, drawn.y, np.where(drawn.Psi > 2, np.nan, drawn.Psi)
         calls = [
@@ -72,7 +74,7 @@ def test_memory_is_flat_over_ten_thousand_calls(run_python):
                     calls[number % len(calls)]()
             gc.collect()
             pages = int(open("/proc/self/statm").read().split()[1])
-            return np.array([4096 * pages, sys.getallocatedblocks(), sys.getrefcount(Psi)])
+            return np.array([mmap.PAGESIZE * pages, sys.getallocatedblocks(), sys.getrefcount(Psi)])
         before = usage(1000)
         print(*usage(10_000) - before)
     """
@@ -82,20 +84,22 @@ def test_memory_is_flat_over_ten_thousand_calls(run_python):
     assert references == 0
 
 
+@needs_linux("/proc and a limit on address space")
 @needs_plain_malloc
 def test_workspace_that_cannot_fit(run_python):
     code = """
-        import os, resource, numpy as np, onebit
+        import mmap, resource, numpy as np, onebit
+        from onebit._kernels import native
         Psi, y = np.eye(6000, dtype=np.float32), np.cos(np.arange(6000))
         def attempt():
             try:
                 onebit.lasso_path(Psi, y, max_support=6000)
             except MemoryError as error:
                 print(error)
-        sysconf, os.sysconf = os.sysconf, lambda name: 4096  # A machine of 16 MB.
+        real, native.machine_memory = native.machine_memory, lambda: 16e6
         attempt()
-        os.sysconf = sysconf
-        used = 4096 * int(open("/proc/self/statm").read().split()[0])
+        native.machine_memory = real
+        used = mmap.PAGESIZE * int(open("/proc/self/statm").read().split()[0])
         resource.setrlimit(resource.RLIMIT_AS, (used + 100_000_000, resource.RLIM_INFINITY))
         attempt()
         drawn = onebit.simulate(200, 300, 2, rng=0)

@@ -63,11 +63,11 @@ INLINE void plain_combine(const Product *p, Extent e, int type)
         }
 }
 
-#if defined(__AVX2__)
+#if HAS_AVX2
 enum { WORDS = REGISTER_SIZE / sizeof(int16_t), PACKS = REGISTERS / 8, SPAN = WORDS * PACKS / 2 };
 
 typedef uint32_t Sums __attribute__((vector_size(REGISTER_SIZE)));
-#if defined(__AVX512F__)
+#if HAS_AVX512
 typedef __m512i Words;
 #define WIDE(name) _mm512_##name
 #define HALF(name) _mm256_##name
@@ -95,7 +95,7 @@ INLINE Sums paired_products(Words a, Words b) { return (Sums)WIDE(madd_epi16)(a,
 
 INLINE uint32_t total(Sums sums)
 {
-#if defined(__AVX512F__)
+#if HAS_AVX512
     __m256i half = _mm256_add_epi32(_mm512_castsi512_si256((Words)sums),
                                     _mm512_extracti64x4_epi64((Words)sums, 1));
 #else
@@ -112,7 +112,7 @@ INLINE void add_in_order(uint32_t *out, Sums low, Sums high)
     Sums held[2];
     memcpy(&held[0], out, sizeof(Sums));
     memcpy(&held[1], out + WORDS / 2, sizeof(Sums));
-#if defined(__AVX512F__)
+#if HAS_AVX512
     const Words first = _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), second = first + 4;
     held[0] += (Sums)_mm512_permutex2var_epi64((Words)low, first, (Words)high);
     held[1] += (Sums)_mm512_permutex2var_epi64((Words)low, second, (Words)high);
@@ -138,7 +138,7 @@ INLINE void dots_tile(const Product *p, Extent e, int group, int type)
         for (ptrdiff_t l = e.start; l < e.stop; l += WORDS) {
             Words entries[PACKS];
             UNROLLED (int r = 0; r < PACKS; r++) {
-                __builtin_prefetch(next[r] + l * item_size(type), 0, 2);
+                PREFETCH(next[r] + l * item_size(type), 0, 2);
                 entries[r] = load(rows[r], l, type);
             }
             UNROLLED (int v = 0; v < group; v++) {
@@ -173,8 +173,8 @@ INLINE void combine_tile(const Product *p, Extent e, int group, int type)
         Sums sums[GROUP][PACKS] = {0};
         for (ptrdiff_t pair = 0; pair < pairs; pair++) {
             UNROLLED (int byte = 0; byte < SPAN * item_size(type); byte += LINE) {
-                __builtin_prefetch(rows[pair][0] + l * item_size(type) + byte + ahead, 0, 2);
-                __builtin_prefetch(rows[pair][1] + l * item_size(type) + byte + ahead, 0, 2);
+                PREFETCH(rows[pair][0] + l * item_size(type) + byte + ahead, 0, 2);
+                PREFETCH(rows[pair][1] + l * item_size(type) + byte + ahead, 0, 2);
             }
             UNROLLED (int c = 0; c < PACKS; c += 2) {
                 const Words upper = load(rows[pair][0], l + c / 2 * WORDS, type);
@@ -244,7 +244,7 @@ INLINE ptrdiff_t tiles(int combining, const Product *p, Extent e, int type)
 
 INLINE void multiply_typed(int combining, const Product *p, Extent e, int type)
 {
-#if defined(__AVX2__)
+#if HAS_AVX2
     e.start = tiles(combining, p, e, type);
 #endif
     if (e.start == e.stop) return;

@@ -3,9 +3,17 @@
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy, memset
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from numpy import intc, zeros
+
+
+cdef extern from "platform.h" nogil:
+    enum:
+        AVX2
+
+    int best_variant()
+    double monotonic_seconds()
+    double physical_memory()
 
 
 cdef extern from "parallel.h" nogil:
@@ -33,7 +41,6 @@ cdef extern from "parallel.h" nogil:
         const Rounding *rounding
 
     Py_ssize_t item_size(int type)
-    int best_variant()
     void run_product(const Product *product, Method method, int threads)
     void touch_pages(char *memory, Py_ssize_t size, int threads)
     void run_gather(const Gather *gather, int threads)
@@ -43,7 +50,7 @@ cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
 cdef Py_ssize_t BYTES_PER_SLICE = 1 << 28
 cdef Py_ssize_t PANEL = 24
 cdef int variant = best_variant()
-VARIANTS = ("baseline", "avx2", "avx512")[: variant + 1]
+VARIANTS = ("plain", "baseline", "avx2", "avx512")[: variant + 1]
 INTEGER_TYPES = {"h": OF_INT16, "b": OF_INT8, "B": OF_UINT8, "?": OF_BOOL}
 
 
@@ -55,7 +62,12 @@ def use_variant(name):
 
 def is_wide():
     """Tell whether the variant in use has registers of at least 256 bits."""
-    return variant > 0
+    return variant >= AVX2
+
+
+def machine_memory():
+    """Return how many bytes of memory the machine has, or infinity if that is unknown."""
+    return physical_memory()
 
 
 cdef void add_dots(const Product *product, int threads) noexcept nogil:
@@ -68,9 +80,7 @@ cdef void add_combinations(const Product *product, int threads) noexcept nogil:
 
 cdef int poll_interrupt(double *last_poll) except -1 nogil:
     """Raise a pending KeyboardInterrupt, taking the GIL ten times a second at most."""
-    cdef timespec clock
-    clock_gettime(CLOCK_MONOTONIC, &clock)
-    cdef double now = clock.tv_sec + 1e-9 * clock.tv_nsec
+    cdef double now = monotonic_seconds()
     if last_poll[0] == 0:
         last_poll[0] = now
     elif now - last_poll[0] > 0.1:

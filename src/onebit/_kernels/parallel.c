@@ -2,12 +2,11 @@
  * calls, to share between Python threads or to repair after a fork. */
 #include "parallel.h"
 
-#include <pthread.h>
-#include <stdatomic.h>
+#include "compiler.h"
+
 #include <string.h>
 
 enum {
-    MOST_THREADS = 64,
     WORK_PER_THREAD = 2000000, /* Multiply-adds that repay the start of a thread. */
     READ_COST = 6,             /* Multiply-adds that take as long as reading one entry... */
     MISS_COST = 60,            /* ...and as one cache miss. */
@@ -17,20 +16,12 @@ enum {
 
 /* By variant, then by whether they work in integers, then by whether they combine. */
 #define KERNELS(name) {{dots_##name, combine_##name}, {integer_dots_##name, integer_combine_##name}}
-#if defined(__x86_64__)
-static Tiles *const TILES[][2][2] = {KERNELS(baseline), KERNELS(avx2), KERNELS(avx512)};
-
-int best_variant(void)
-{
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return BASELINE;
-    const int has_all = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
-                        && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl");
-    return has_all ? AVX512 : AVX2;
-}
+#if defined(PLAIN_C)
+static Tiles *const TILES[][2][2] = {KERNELS(plain)};
+#elif defined(__x86_64__)
+static Tiles *const TILES[][2][2] = {KERNELS(plain), KERNELS(baseline), KERNELS(avx2), KERNELS(avx512)};
 #else
-static Tiles *const TILES[][2][2] = {KERNELS(baseline)};
-
-int best_variant(void) { return BASELINE; }
+static Tiles *const TILES[][2][2] = {KERNELS(plain), KERNELS(baseline)};
 #endif
 
 /* A range that threads claim piece by piece, so a slow one does not hold up the rest. */
@@ -38,17 +29,16 @@ typedef struct {
     void (*do_piece)(const void *task, ptrdiff_t start, ptrdiff_t stop);
     const void *task;
     ptrdiff_t size, piece;
-    atomic_ptrdiff_t next;
+    Counter next;
 } Job;
 
-static void *work(void *shared)
+static void work(void *shared)
 {
     Job *job = shared;
-    for (ptrdiff_t start; (start = atomic_fetch_add(&job->next, job->piece)) < job->size;) {
+    for (ptrdiff_t start; (start = fetch_and_add(&job->next, job->piece)) < job->size;) {
         const ptrdiff_t stop = start + job->piece < job->size ? start + job->piece : job->size;
         job->do_piece(job->task, start, stop);
     }
-    return NULL;
 }
 
 /* Pieces are multiples of `grain` and at most about `longest`. */
@@ -59,14 +49,8 @@ static void run(Job *job, double cost, int threads, ptrdiff_t grain, ptrdiff_t l
     if (threads < 1) threads = 1;
     ptrdiff_t pieces = threads == 1 ? 1 : threads * (job->size / (threads * longest) + 1);
     job->piece = (job->size / (pieces * grain) + 1) * grain;
-
-    pthread_t helpers[MOST_THREADS];
-    int started = 0;
-    while (started + 1 < threads && (started + 1) * job->piece < job->size
-           && pthread_create(&helpers[started], NULL, work, job) == 0)
-        started++;
-    work(job);
-    while (started) pthread_join(helpers[--started], NULL);
+    pieces = (job->size + job->piece - 1) / job->piece;
+    run_on_threads(work, job, pieces < threads ? (int)pieces : threads);
 }
 
 typedef struct {
@@ -103,7 +87,7 @@ static inline void gather_items(const Gather *g, ptrdiff_t start, ptrdiff_t stop
                                                   : column + depth * stride;
             char *out = g->out + j * g->out_stride;
             for (ptrdiff_t i = first; i < last; i++) {
-                __builtin_prefetch(later + i * stride, 0, 1);
+                PREFETCH(later + i * stride, 0, 1);
                 memcpy(out + i * size, column + i * stride, size);
             }
         }

@@ -2,12 +2,8 @@
 #ifndef ONEBIT_PARALLEL_H
 #define ONEBIT_PARALLEL_H
 
+#include "platform.h"
 #include "tiles.h"
-
-enum { BASELINE, AVX2, AVX512 };
-
-/* The last of the variants above that this CPU can run. */
-int best_variant(void);
 
 /* Which of the kernels in tiles.h to run. `rounding` may be NULL. */
 typedef struct {

@@ -55,7 +55,7 @@ INLINE void dots_tile(const Product *p, const Rounding *rounding, Extent e, Form
     do {                                                                                             \
         Pack entries[PACKS];                                                                         \
         UNROLLED (int r = 0; r < PACKS; r++) {                                                       \
-            __builtin_prefetch(rows[r] + l * item_size(f.type) + 2 * AHEAD);                         \
+            PREFETCH(rows[r] + l * item_size(f.type) + 2 * AHEAD);                                   \
             entries[r] = load_first(rows[r], l, f.type, count);                                      \
             if (f.with_squares) squares[r] += entries[r] * entries[r];                               \
             if (copies)                                                                              \
@@ -110,8 +110,8 @@ INLINE void combine_tile(const Product *p, const Rounding *rounding, Extent e, F
         }
         for (ptrdiff_t i = 0; i < depth; i++) {
             UNROLLED (int byte = 0; byte < PACKS * LANES * item_size(f.type); byte += LINE)
-                __builtin_prefetch(rows[i] + l * item_size(f.type) + byte + AHEAD);
-            if (copies) __builtin_prefetch(copy[i] + (next_copies + l) * item_size(f.copy_type), 1, 2);
+                PREFETCH(rows[i] + l * item_size(f.type) + byte + AHEAD);
+            if (copies) PREFETCH(copy[i] + (next_copies + l) * item_size(f.copy_type), 1, 2);
             Pack entries[PACKS];
             UNROLLED (int c = 0; c < PACKS; c++) {
                 entries[c] = load(rows[i], l + c * LANES, f.type);
@@ -135,9 +135,9 @@ INLINE void combine_tile(const Product *p, const Rounding *rounding, Extent e, F
             const double entry = element(rows[i], rest, f.type);
             UNROLLED (int v = 0; v < f.group; v++) out[v * out_stride + rest] += entry * weights[i][v];
             if (f.with_squares) p->squares[rest] += entry * entry;
-            if (copies)
-                rounding->errors[rest] += rounding_errors(copy[i], rest, f.copy_type, 1,
-                                                          filled(entry * rounding->gains[rest]))[0];
+            if (!copies) continue;
+            const Pack scaled = filled(entry * rounding->gains[rest]);
+            rounding->errors[rest] += LANE(rounding_errors(copy[i], rest, f.copy_type, 1, scaled), 0);
         }
 }
 

@@ -54,6 +54,7 @@ typedef struct {
 typedef void Tiles(const Product *product, const Rounding *rounding, ptrdiff_t start,
                    ptrdiff_t stop);
 
+Tiles dots_plain, combine_plain;
 Tiles dots_baseline, combine_baseline;
 Tiles dots_avx2, combine_avx2;
 Tiles dots_avx512, combine_avx512;
@@ -61,6 +62,7 @@ Tiles dots_avx512, combine_avx512;
 /* The same products in integers, which are several times faster. They take integer matrices, and
  * no rounding. `vectors` points at int16, none of them -32768, and `out` and `squares` at int32.
  * Sums wrap around on the way, so only the totals need to fit. */
+Tiles integer_dots_plain, integer_combine_plain;
 Tiles integer_dots_baseline, integer_combine_baseline;
 Tiles integer_dots_avx2, integer_combine_avx2;
 Tiles integer_dots_avx512, integer_combine_avx512;

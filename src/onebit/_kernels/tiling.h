@@ -2,17 +2,30 @@
 #ifndef ONEBIT_TILING_H
 #define ONEBIT_TILING_H
 
+#include "compiler.h"
 #include "tiles.h"
 
 #include <stdint.h>
 #include <string.h>
-#if defined(__AVX2__)
+
+/* PLAIN_C rules out vector types and intrinsics, whatever the compiler may target. */
+#if defined(__AVX2__) && !defined(PLAIN_C)
 #include <immintrin.h>
+#define HAS_AVX2 1
+#else
+#define HAS_AVX2 0
+#endif
+#if HAS_AVX2 && defined(__AVX512F__)
+#define HAS_AVX512 1
+#else
+#define HAS_AVX512 0
 #endif
 
-#if defined(__AVX512F__)
+#if defined(PLAIN_C)
+enum { REGISTER_SIZE = sizeof(double), REGISTERS = 16 };
+#elif HAS_AVX512
 enum { REGISTER_SIZE = 64, REGISTERS = 32 };
-#elif defined(__AVX2__)
+#elif HAS_AVX2
 enum { REGISTER_SIZE = 32, REGISTERS = 16 };
 #elif defined(__aarch64__)
 enum { REGISTER_SIZE = 16, REGISTERS = 32 };
@@ -21,8 +34,6 @@ enum { REGISTER_SIZE = 16, REGISTERS = 16 };
 #endif
 enum { LINE = 64 }; /* Bytes in a cache line. */
 
-#define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 8") for
 #define PASTE(name, variant) name##_##variant
 #define NAMED(name, variant) PASTE(name, variant)
 
