@@ -1,5 +1,6 @@
 """Running ``onebit decode`` to see what it read."""
 
+from copy import deepcopy
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -33,7 +34,8 @@ class Command:
         np.save("y.npy", Y)
 
     def _look(self, Psi, y, *, thresholds=None, callback=None):
-        self._seen = SimpleNamespace(Psi=Psi, y=y, thresholds=thresholds)
+        # Copies, since Windows cannot rewrite a file while it is mapped.
+        self._seen = deepcopy(SimpleNamespace(Psi=Psi, y=y, thresholds=thresholds))
         return onebit.pdas(np.eye(1, Psi.shape[1]), [1.0], 0.5)
 
     def run(self, arguments):

@@ -272,10 +272,15 @@ def test_no_signal_is_a_warning_and_valid_json(capsys):
     assert err.startswith("onebit: warning:")
 
 
-def test_never_overwrites_an_input(refusal):
+@pytest.mark.skipif(os.name == "nt", reason="symbolic links need a privilege on Windows")
+def test_never_overwrites_an_input_through_a_symbolic_link(refusal):
     os.symlink("y.npy", "soft.npy")
+    assert "overwrite the input" in refusal("Psi.npy y.npy -o soft.npy")
+
+
+def test_never_overwrites_an_input(refusal):
     os.link("y.npy", "hard.npy")
-    for name in ("Psi.npy", "./y.npy", "soft.npy", "hard.npy"):
+    for name in ("Psi.npy", "./y.npy", "hard.npy"):
         assert "overwrite the input" in refusal(f"Psi.npy y.npy -o {name}")
     assert "must end in" in refusal("Psi.npy y.npy -o out.xls")
     assert "folder" in refusal("Psi.npy y.npy -o nowhere/out.npy")

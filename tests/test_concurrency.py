@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from systems import needs_linux, needs_two_cores
 
 import onebit
 
@@ -63,7 +64,8 @@ def test_the_solver_releases_the_gil(run_python):
     assert int(run_python(code)) > 10
 
 
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@needs_two_cores
+@needs_linux("fine CPU clocks, and for OpenBLAS")
 @pytest.mark.parametrize(
     ("threads", "variable", "is_parallel"), [(None, "", True), (1, "", False), (None, "1", False)]
 )
@@ -81,6 +83,7 @@ def test_own_threads_are_bounded_and_blas_stays_asleep(run_python, threads, vari
     assert (cpu_ratio > 1.01) == is_parallel
 
 
+@needs_linux("a fork that system libraries survive")
 def test_fork_and_joblib_after_decoding(run_python):
     pytest.importorskip("joblib")
     run_python("""
@@ -98,6 +101,7 @@ def test_fork_and_joblib_after_decoding(run_python):
     """)
 
 
+@needs_linux("the CPU clock of another thread")
 @pytest.mark.parametrize(
     "call",
     [

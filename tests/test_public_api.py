@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import pickle
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +114,7 @@ def test_package_ships_its_types_and_version():
     assert (root / "py.typed").exists()
     assert all(
         module.with_name(module.name.split(".")[0] + ".pyi").exists()
-        for module in root.rglob("*.so")
+        for module in root.rglob("*" + EXTENSION_SUFFIXES[0])
         if not module.name.startswith("_cyutility")
     )
     assert onebit.__version__ == version("onebit")
@@ -131,7 +132,7 @@ def test_imports_point_down_the_layers():
     root = Path(onebit.__file__).parent
     for path in root.rglob("*.py"):
         own = level.get(path.relative_to(root).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if (
                 own is not None
                 and isinstance(node, ast.ImportFrom)

@@ -1,6 +1,5 @@
 """The compiled route for small matrices, against the general one and the optimality conditions."""
 
-import os
 import pickle
 import threading
 import weakref
@@ -11,6 +10,7 @@ import pytest
 import scipy.sparse
 from checks import kkt_violations, worst_kkt
 from numpy.testing import assert_allclose, assert_array_equal
+from systems import needs_two_cores
 
 import onebit
 from benchmarks.problems import bits, complex_normal, signals, signs
@@ -138,10 +138,10 @@ def test_an_error_on_one_thread_ends_the_others(monkeypatch):
     assert threading.active_count() == before
 
 
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+@needs_two_cores
 def test_ctrl_c_ends_every_thread_of_a_batch(run_python):
     code = """
-        import os, signal, threading, time, numpy as np, onebit
+        import signal, threading, time, numpy as np, onebit
         signal.signal(signal.SIGINT, signal.default_int_handler)
         rng = np.random.default_rng(0)
         Psi, Y = rng.standard_normal((700, 1000)), rng.standard_normal((700, 40))
@@ -150,7 +150,7 @@ def test_ctrl_c_ends_every_thread_of_a_batch(run_python):
             while threading.active_count() < 3:
                 time.sleep(0.01)
             sent = time.process_time()
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         threading.Thread(target=interrupt, daemon=True).start()
         try:
             onebit.lasso_path(Psi, Y, rho=0.997, max_grid=4000, max_support=700)

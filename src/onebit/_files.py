@@ -15,7 +15,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     partial = path.with_name(f".onebit-{secrets.token_hex(6)}.part")
     try:
         with partial.open("xb") as file:
-            if path.exists():
+            # The only mode on Windows is read-only, which would prevent the clean-up below.
+            if os.name == "posix" and path.exists():
                 partial.chmod(path.stat().st_mode)
             yield file
             file.flush()

@@ -35,18 +35,24 @@ def plain_warnings() -> Iterator[list[str]]:
 def progress_line() -> Iterator[Callable[[Progress], None] | None]:
     """Yield a callback that keeps one line of a terminal up to date, or None off a terminal."""
     start = time.monotonic()
-    due = start + _PATIENCE
+    due, width = start + _PATIENCE, 0
+
+    def overwrite(line: str) -> None:
+        # By spaces, since the classic Windows console prints escape sequences as they are.
+        nonlocal width
+        sys.stderr.write(f"\r{' ' * width}\r{line}")
+        sys.stderr.flush()
+        width = len(line)
 
     def show(progress: Progress) -> None:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + _REFRESH
             line = f"problem {progress.problem + 1}, {progress.stage}, step {progress.step}"
-            sys.stderr.write(f"\r\x1b[K{line}: {progress.support_size} found, {now - start:.0f} s")
-            sys.stderr.flush()
+            overwrite(f"{line}: {progress.support_size} found, {now - start:.0f} s")
 
     try:
         yield show if sys.stderr.isatty() else None
     finally:
-        if due != start + _PATIENCE:
-            sys.stderr.write("\r\x1b[K")
+        if width:
+            overwrite("")
