@@ -2,15 +2,24 @@
 
 
 class OneBitWarning(UserWarning):
-    """The base of every warning from onebit."""
+    """The base of every warning from onebit.
+
+    It is issued itself when an answer or an input is ambiguous.
+    """
 
 
 class ConvergenceWarning(OneBitWarning):
-    """A solver stopped short of its optimum. The result has ``converged=False``."""
+    """A solver stopped short of its optimum. The result has ``converged=False``.
+
+    The message names the cause, and each solver lists its own.
+    """
 
 
 class NoSignalWarning(OneBitWarning):
-    """The bits do not determine what was asked for."""
+    """The bits do not determine what was asked for.
+
+    Either they look like noise, or the thresholds or edges leave no mark on them and `norm` is NaN.
+    """
 
 
 class RankWarning(OneBitWarning):

@@ -1,9 +1,10 @@
 """The paper's four competitors, for comparisons. Each must be told the sparsity `s`.
 
-They take `Psi` and `y` as `onebit.pdasc` does, and return an `Estimate`. The iterative ones
-stop after 100 iterations. With noise that is their usual end, so they set ``converged=False``
-without a warning.
+They return an `Estimate`, or for k problems a `Batch`. The iterative ones stop after 100
+iterations. With noise that is their usual end, so they set ``converged=False`` without a warning.
 
+Examples
+--------
 >>> import onebit
 >>> problem = onebit.simulate(500, 1000, 5, rng=0)
 >>> len(onebit.baselines.biht(problem.Psi, problem.y, 5).support)
@@ -48,20 +49,48 @@ def _pursue(Psi: Matrix, y: ArrayLike, s: int, flips: int, pinball: bool) -> Any
 
 
 def biht(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
-    """Decode by binary iterative hard thresholding, which seeks agreement with every bit."""
+    """Decode by binary iterative hard thresholding, which seeks agreement with every bit.
+
+    Parameters
+    ----------
+    Psi, y
+        As for `pdasc`.
+    s : int
+        The number of nonzero entries.
+    """
     return _run(baselines.biht, Psi, y, s)
 
 
 def aop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
-    """Decode by adaptive outlier pursuit: BIHT that corrects the `flips` worst bits."""
+    """Decode by adaptive outlier pursuit: BIHT that corrects the `flips` worst bits.
+
+    Parameters
+    ----------
+    Psi, y, s
+        As for `biht`.
+    flips : int
+        The number of flipped bits.
+    """
     return _pursue(Psi, y, s, flips, pinball=False)
 
 
 def pbaop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
-    """Decode by adaptive outlier pursuit with the pinball loss."""
+    """Decode by adaptive outlier pursuit with the pinball loss.
+
+    Parameters
+    ----------
+    Psi, y, s, flips
+        As for `aop`.
+    """
     return _pursue(Psi, y, s, flips, pinball=True)
 
 
 def linear_projection(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
-    """Maximise ``y' Psi x`` over ``|x|_1 <= sqrt(s)`` and ``|x|_2 <= 1``."""
+    """Maximise ``y' Psi x`` over ``|x|_1 <= sqrt(s)`` and ``|x|_2 <= 1``.
+
+    Parameters
+    ----------
+    Psi, y, s
+        As for `biht`.
+    """
     return _run(lambda *problem: (baselines.linear_projection(*problem), True), Psi, y, s)

@@ -1,5 +1,7 @@
 """Pictures of results. They need the extra ``onebit[plot]``.
 
+Examples
+--------
 >>> import onebit
 >>> problem = onebit.simulate(500, 1000, 5, sigma=0.1, rng=0)
 >>> result = onebit.pdasc(problem.Psi, problem.y)
@@ -50,6 +52,7 @@ def estimate(
     Returns
     -------
     matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not isinstance(result, Estimate):
         raise TypeError(f"result must be the result of one problem, not {type(result).__name__}")
@@ -102,11 +105,14 @@ def path(result: PdascResult | LassoPath, *, ax: "Axes | None" = None) -> "Axes"
     Parameters
     ----------
     result : PdascResult or LassoPath
-    ax : matplotlib.axes.Axes, optional
+        Of one problem. Complex coefficients are drawn by their magnitudes.
+    ax
+        As for `estimate`.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not isinstance(result, PdascResult | LassoPath):
         raise TypeError(
@@ -139,13 +145,16 @@ def spectrum(
     Parameters
     ----------
     result : SpectrumResult
+        The tones to draw.
     truth : array, optional
         The true frequencies.
-    ax : matplotlib.axes.Axes, optional
+    ax
+        As for `estimate`.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not isinstance(result, SpectrumResult):
         raise TypeError(f"result must come from spectrum, not be {type(result).__name__}")

@@ -1,4 +1,7 @@
-"""What the solvers return. Every result is a frozen dataclass, and can be pickled."""
+"""What the solvers return.
+
+Every result is a frozen dataclass, whose pickles open in later versions.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -46,10 +49,11 @@ class Estimate(_ConvertsToX):
     support : ndarray of int
         The sorted indices of the entries found.
     converged : bool
-        Whether the solver met its stopping condition.
+        False after a `ConvergenceWarning` or a stop by the callback. For a baseline, whether it
+        ended before its 100th iteration.
     intercept : float, complex or None
         With ``intercept=True``, the offset in ``y = sign(Psi x + intercept)``. With thresholds
-        too, the offset in ``y = sign(norm * Psi x + intercept - thresholds)``.
+        or several edges too, it is in their units: ``norm * Psi x + intercept`` is what they cut.
     norm : float or None
         With thresholds or several edges, the signal's length, so that ``norm * x`` estimates it.
     """
@@ -78,16 +82,18 @@ class LassoPath:
     Attributes
     ----------
     lambdas : ndarray
+        The penalties that were solved.
     coefs : scipy.sparse.csr_array
-        One row for each lambda.
+        The minimisers, one row for each lambda.
     support_sizes : ndarray of int
+        The number of nonzero entries in each.
     kkt : ndarray
         Each point's largest violation of the optimality conditions, over its lambda.
     stop_reason : str
         "max_support", "max_grid", "lambdas" (all the given ones were solved), "selection" (no
         later point could win), "callback" or "no_signal" (y is orthogonal to every column).
     converged : bool
-        Whether every point is optimal.
+        Whether every point is optimal, with `kkt` below 1e-6.
     intercepts : ndarray or None
         With ``intercept=True``, the unpenalised offset at each lambda.
     """
@@ -109,14 +115,28 @@ class LassoPath:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LeastSquaresResult(Estimate):
-    """An `Estimate` with `coef`, the minimiser of ``|y - Psi coef|``."""
+    """The `Estimate` of `least_squares`.
+
+    Attributes
+    ----------
+    coef : ndarray, shape (n,)
+        The minimiser of ``|y - Psi coef|``, before any scaling.
+    """
 
     coef: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PdasResult(Estimate):
-    """An `Estimate` with `coef`, the lasso's minimiser at the penalty `lam`."""
+    """The `Estimate` of `pdas`.
+
+    Attributes
+    ----------
+    coef : ndarray, shape (n,)
+        The lasso's minimiser, before any refit or scaling.
+    lam : float
+        The penalty of that minimiser.
+    """
 
     coef: Array
     lam: float
@@ -124,14 +144,23 @@ class PdasResult(Estimate):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PdascResult(PdasResult):
-    """A `PdasResult` for the chosen point, with the `path` that it was chosen from."""
+    """The `PdasResult` of the point that `pdasc` chose.
+
+    Attributes
+    ----------
+    path : LassoPath
+        The path that it was chosen from, as far as it went.
+    """
 
     path: LassoPath
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DecodeResult(Estimate):
-    """An `Estimate` whose `x` is a posterior mean, so it may be nonzero outside `support`.
+    """The `Estimate` of `decode`.
+
+    Its `x` is a posterior mean, which may have small entries outside `support`. Its `support` holds
+    the entries that are at least 95% sure to be nonzero and of the right sign.
 
     Attributes
     ----------
@@ -139,19 +168,25 @@ class DecodeResult(Estimate):
         The fraction of bits flipped after the comparator.
     noise : float
         The noise before the comparator, over the root mean square of ``Psi x`` (with an
-        intercept, its standard deviation).
+        intercept, its standard deviation). It includes entries too weak to resolve.
     flip_probability : ndarray, shape (m,)
         The chance that each bit was flipped. Complex bits have shape (m, 2): real, imaginary.
     stderr : ndarray
         The standard error of each entry of ``x[support]``.
     inclusion : ndarray, shape (n,)
-        The probability that each entry is not zero.
+        The probability that each entry is not zero. The decay of a compressible signal counts as
+        zero below what the bits can resolve.
     credible_sets : tuple of ndarray of int
         Small sorted sets, each at least 95% sure to hold a nonzero entry. An entry of `support`
         is a set of one; entries that the bits cannot tell apart share a set.
     flip_rates : tuple of two floats
         The chance that +1 arrives as -1, and that -1 arrives as +1. They are equal unless the
         bits show otherwise.
+
+    Notes
+    -----
+    A result stored by version 0.1 opens with `inclusion` 1 on its support and 0 elsewhere, sets of
+    one, and equal `flip_rates`.
     """
 
     flip_rate: float
@@ -191,19 +226,20 @@ class SpectrumResult:
     stderr : ndarray, shape (count,)
         Their standard errors.
     amplitudes : ndarray of complex, shape (count,) or (count, k)
-        At position zero, and on the scale of `waveform`.
+        With their phases at position zero, and on the scale of `waveform`.
     waveform : ndarray, shaped like y
         ``exp(2j * pi * outer(positions, frequencies)) @ amplitudes``, or for real y its real part.
         Each snapshot has unit length; all zeros if nothing was found.
     norm : float, ndarray of shape (k,), or None
-        With thresholds or edges, the length of each snapshot's signal, so that ``norm * waveform``
-        and ``norm * amplitudes`` are in their units.
+        With thresholds or several edges, the length of each snapshot's signal, so that
+        ``norm * waveform`` and ``norm * amplitudes`` are in their units.
     noise : float
         The noise before the comparator, over the root mean square of the signal.
     flip_rate : float
-        The fraction of bits flipped after the comparator.
+        The fraction of bits flipped after the comparator. At low SNR, flips and noise can pass for
+        each other.
     converged : bool
-        Whether the search met its stopping condition.
+        False after a `ConvergenceWarning` or a stop by the callback.
     """
 
     frequencies: Floats
@@ -230,7 +266,13 @@ Result = TypeVar("Result", bound=Estimate)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch(_ConvertsToX, Sequence[Result], Generic[Result]):
-    """One result for each column of y."""
+    """A sequence with one result for each column of y. ``np.asarray(batch)`` is ``batch.x``.
+
+    Attributes
+    ----------
+    results : tuple of Estimate
+        The results, which indexing and iteration give too.
+    """
 
     results: tuple[Result, ...]
 
@@ -260,12 +302,14 @@ class Progress:
     Attributes
     ----------
     stage : str
-        "path" after each lambda, or "refine" after each iteration of `decode` or `spectrum`.
+        "path" after each lambda, or "refine" after each iteration of `decode` or `spectrum` and
+        each round of the search of `pdasc` with ``joint=True``.
     step : int
         How many reports this problem has made, this one included.
     lam : float or None
         The lambda just solved, in the "path" stage.
     support_size : int
+        The number of entries in the present support, or for `spectrum` of tones on trial.
     problem : int
         The column of y, in a batch.
     """
@@ -279,7 +323,17 @@ class Progress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A simulated problem: the matrix `Psi`, the bits `y` and the true signal `x`."""
+    """What `simulate` draws.
+
+    Attributes
+    ----------
+    Psi : ndarray, shape (m, n)
+        The matrix.
+    y : ndarray, shape (m,) or (m, k)
+        The bits, as -1 and +1, or with `edges` the codes.
+    x : ndarray, shape (n,) or (n, k)
+        The true signal, of unit length in each snapshot.
+    """
 
     Psi: Floats
     y: Floats

@@ -64,6 +64,7 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     fit_intercept : bool
+        Whether to fit an offset.
     class_weight : dict or "balanced", optional
         The cost of a mistake on each class. It moves the decision, and is not more evidence.
     threads : int, optional
@@ -72,18 +73,20 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Attributes
     ----------
     classes_ : ndarray, shape (2,)
+        The two labels, sorted.
     coef_ : ndarray, shape (1, n_features)
+        The effect of each feature on the score, in that feature's units.
     intercept_ : ndarray, shape (1,)
         Without `class_weight`, the second class is the true one with probability
         ``Phi(X @ coef + intercept)``.
     class_weight_ : ndarray, shape (2,)
+        The cost of a mistake on each class.
     support_ : ndarray of int
         The features that the data establish, each on its own.
     inclusion_ : ndarray, shape (n_features,)
         The probability that each feature has any effect.
     feature_importances_ : ndarray, shape (n_features,)
-        Each feature's share of the expected effects, whatever its units. To select by them, use
-        ``SelectFromModel(OneBitClassifier(), importance_getter="feature_importances_")``.
+        Each feature's share of the expected effects, whatever its units.
     flip_rate_ : float
         The estimated fraction of wrong labels.
     flip_rates_ : tuple of two floats
@@ -110,7 +113,17 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.threads = threads
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn from samples X and labels y. A sample counts `sample_weight` times."""
+        """Learn from labelled samples, and return the classifier.
+
+        Parameters
+        ----------
+        X : array or sparse matrix, shape (n_samples, n_features)
+            The samples.
+        y : array, shape (n_samples,)
+            Their labels, of two classes.
+        sample_weight : array, shape (n_samples,), optional
+            How many times each sample counts, as if repeated.
+        """
         samples, labels = validate_data(self, X, y, **_DATA)
         check_classification_targets(labels)
         kind = type_of_target(labels, input_name="y")
@@ -155,20 +168,21 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def decision_function(self, X: Any) -> Floats:
-        """Return a score for each sample. Positive scores favour the second class."""
+        """Return a score for each row of `X`. Positive scores favour the second true class."""
         check_is_fitted(self)
         samples = validate_data(self, X, reset=False, **_DATA)
         return np.asarray(samples @ self.coef_[0] + self.intercept_[0])
 
     def predict(self, X: Any) -> Array:
-        """Return the more probable true class of each sample, or the less costly one."""
+        """Return the more probable true class of each row of `X`, or the less costly one."""
         is_second = self.decision_function(X) > 0
         return np.asarray(self.classes_[is_second.astype(int)])
 
     def predict_proba(self, X: Any) -> Floats:
-        """Return the probability of seeing each label, flips included.
+        """Return the probability of seeing each label on each row of `X`, flips included.
 
-        With `class_weight`, it is that of a population in which the classes are so weighted.
+        It is calibrated on leave-one-out predictions. With `class_weight`, it is that of a
+        population in which the classes are so weighted.
         """
         # A classifier stored by version 0.1 has no costs, and one rate.
         costs = getattr(self, "class_weight_", np.ones(2))

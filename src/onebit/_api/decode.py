@@ -57,9 +57,11 @@ def decode(
     Warns
     -----
     NoSignalWarning
-        If the bits look like pure noise. Then `x` is zero and `support` is empty.
+        If the bits look like pure noise. Then `x` is zero, `support` is empty, `flip_rate` is 0.5
+        and `noise` is infinite.
     ConvergenceWarning
-        If the iteration did not settle, or its probabilities cannot be trusted.
+        If the iteration did not settle, or too many entries lie on nearly parallel columns for its
+        probabilities to be trusted.
 
     Examples
     --------

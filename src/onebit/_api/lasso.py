@@ -111,28 +111,41 @@ def lasso_path(
 
     Parameters
     ----------
-    Psi : array, sparse matrix, linear operator, Dask array or Prepared, shape (m, n)
+    Psi
+        As for `pdasc`.
     y : array, shape (m,) or (m, k)
         Any values. Booleans count as -1 and +1.
     lambdas : array, optional
-        Positive penalties, in any order. All are solved, whatever `max_support` is.
+        Positive penalties, in any order. All are solved, whatever `max_support` is, and come back
+        in the given order.
     rho, max_grid
         Without `lambdas`, point t = 1, ..., `max_grid` is at ``rho**t * max|Psi' y| / m``.
     max_iter : int, optional
-        The most PDAS steps at each lambda. None solves exactly; 1 is the paper's setting.
+        The most PDAS steps at each lambda, each of which reads all of `Psi`. The paper takes 1.
+        None solves exactly, and is faster.
     max_support : int, optional
-        The path ends with the first point that has more nonzeros. Default ``m / ln n``.
+        The path ends with the first point that has more nonzeros. The default is
+        ``floor(m / ln n)``.
     standardize, intercept, weights, nonnegative, real
         As for `pdasc`. With weights, m is their sum. The intercept is not penalised.
     threads : int, optional
         The most threads to use.
     callback : callable, optional
-        Called with a `Progress` after each point. It stops the run by returning True.
+        Called with a `Progress` after each point. To stop the run and get the result so far, it
+        returns True or raises StopIteration. Any other exception propagates.
 
     Returns
     -------
     LassoPath
         Or a tuple of k of them.
+
+    Warns
+    -----
+    NoSignalWarning
+        If y is orthogonal to every column.
+    ConvergenceWarning
+        If a point is not optimal: `max_iter` was too low, lambda is below the rounding error, or
+        the columns are too nearly dependent for conjugate gradients and too many to store.
 
     Examples
     --------
@@ -185,6 +198,11 @@ def pdas(
     -------
     PdasResult
         The minimiser is its `coef`. For k problems, a `Batch`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        As for `lasso_path`.
 
     Examples
     --------

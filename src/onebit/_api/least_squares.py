@@ -40,7 +40,9 @@ def least_squares(
     Warns
     -----
     NoSignalWarning
-        If the fit is no better than chance would give.
+        If the fit is no better than chance would give. Then `x` is only the best guess.
+    ConvergenceWarning
+        If `Psi` is too ill-conditioned for the iterative solver, LSMR.
     RankWarning
         If the columns of `Psi` are dependent. The answer is then the one of least norm.
 

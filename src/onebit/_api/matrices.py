@@ -25,7 +25,10 @@ Matrix: TypeAlias = Any
 
 
 class Prepared:
-    """A matrix whose per-matrix work is done. Made by `prepare`, and safe to share."""
+    """A matrix whose per-matrix work is done. Made by `prepare`, and safe to share.
+
+    It pickles as its matrix alone, which is prepared again when the pickle is opened.
+    """
 
     __module__ = "onebit"
 
@@ -134,11 +137,13 @@ def prepare(Psi: Matrix) -> Prepared:
 
     Parameters
     ----------
-    Psi : array, sparse matrix, linear operator, or Dask, h5py or zarr array, shape (m, n)
+    Psi
+        As for `pdasc`.
 
     Returns
     -------
     Prepared
+        To pass in place of `Psi`.
 
     Examples
     --------

@@ -55,10 +55,12 @@ def pdasc(
 
     Parameters
     ----------
-    Psi : array, sparse matrix, linear operator, Dask array or Prepared, shape (m, n)
+    Psi : array, sparse matrix, linear operator or Prepared, shape (m, n)
+        One row for each measurement, real or complex. An array may be a memory map, or come from
+        Dask, h5py, zarr, netCDF4 or xarray.
     y : array, shape (m,) or (m, k)
         Bits: booleans, any two values (the larger is +1), or -1/0/+1 (zero is +1).
-        Complex bits are ``sign(Re) + 1j * sign(Im)``.
+        Complex bits are ``sign(Re) + 1j * sign(Im)``. Each of k columns is a problem.
     select : {"auto", "vote", "ebic"}
         "vote" is the paper's rule, the support size that most points share. "ebic" minimises
         the extended Bayesian information criterion. "auto" keeps the vote unless EBIC clearly
@@ -68,7 +70,8 @@ def pdasc(
     refit : bool
         Whether `x` is the least-squares fit on the support, or the lasso's shrunken one.
     standardize : bool
-        Whether to penalise each entry in proportion to the norm of its column.
+        Whether to penalise each entry in proportion to the root mean square of its column.
+        Results stay in the units of `Psi`.
     intercept : bool
         Whether to fit an unknown offset, as for unbalanced bits or 0/1 masks.
     thresholds : float or array, shape (m,) or (m, k), optional
@@ -85,6 +88,9 @@ def pdasc(
     joint : bool
         Whether the columns of y are snapshots whose signals share one support. It is then chosen
         by their evidence together, and each snapshot's path runs on those entries alone.
+        `max_support` caps that support (by default only m / 2 does), ``select="vote"`` is refused,
+        and `rho`, `max_grid`, `max_iter` and `standardize` shape only those paths. With one column
+        it is the usual call.
 
     Returns
     -------
@@ -94,9 +100,9 @@ def pdasc(
     Warns
     -----
     NoSignalWarning
-        If no point explains the bits better than chance would.
+        If no point explains the bits better than chance would. Then `x` is only the best guess.
     ConvergenceWarning
-        If a point of the path is not optimal.
+        If a point of the path is not optimal, as in `lasso_path`, or the refit did not converge.
 
     Examples
     --------

@@ -49,11 +49,12 @@ def simulate(
     edges : array, optional
         With them, y is ``np.digitize(Psi x + noise, edges)``, and a flip gives any other code.
     rng : int, numpy.random.Generator or None
-        Anything that `numpy.random.default_rng` accepts.
+        A seed, or anything else that `numpy.random.default_rng` accepts.
 
     Returns
     -------
     Problem
+        The matrix, the bits and the true signal.
 
     Examples
     --------

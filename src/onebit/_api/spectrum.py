@@ -39,31 +39,33 @@ def spectrum(
         The signs of both parts, as ``sign(Re) + 1j * sign(Im)``, or of the real part alone.
         Columns are snapshots, which share their frequencies but not their amplitudes.
     positions : array, shape (m,), optional
-        The times or places of the samples, in any order and unit. The default is 0, ..., m - 1.
-        If they lie on a lattice of step d, frequencies up to ``1 / (2 d)`` are searched, and
-        otherwise up to four cycles per median gap.
+        The times or places of the samples, in any order and unit, with gaps or repeats. The default
+        is 0, ..., m - 1. If they lie on a lattice of step d, frequencies up to ``1 / (2 d)`` are
+        searched, and otherwise up to four cycles per median gap.
     count : int, optional
-        The number of tones. By default, as many as the bits give evidence for.
+        The number of tones. By default, as many as the bits give evidence for, up to 64.
     thresholds : number or array, shape (m,) or (m, k), optional
-        Known levels that were subtracted before the comparator. They reveal `norm`.
+        Known levels, as in ``sign(signal - thresholds)``. They reveal `norm`.
     edges : array, optional
         The rising levels of a finer quantiser. Each part of y then holds the code that
         ``np.digitize`` gives. Two or more reveal `norm`.
     threads, callback
-        As for `decode`. The callback's `support_size` is the number of tones on trial.
+        As for `lasso_path`.
 
     Returns
     -------
     SpectrumResult
+        The tones, with their standard errors.
 
     Warns
     -----
     NoSignalWarning
         If the bits look like pure noise. There are then no tones, unless `count` asks for some.
     ConvergenceWarning
-        If the iteration did not settle, or there are too many tones.
+        If the iteration did not settle, or the search reached 64 tones.
     OneBitWarning
-        If a distant frequency would fit about as well as one that is returned.
+        If a distant frequency would fit about as well as one that is returned. That tone's `stderr`
+        includes the distance.
 
     Examples
     --------
