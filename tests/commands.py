@@ -1,6 +1,5 @@
 """Running ``onebit decode`` to see what it read."""
 
-from copy import deepcopy
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -35,7 +34,11 @@ class Command:
 
     def _look(self, Psi, y, *, thresholds=None, callback=None):
         # Copies, since Windows cannot rewrite a file while it is mapped.
-        self._seen = deepcopy(SimpleNamespace(Psi=Psi, y=y, thresholds=thresholds))
+        seen = {"Psi": Psi, "y": y, "thresholds": thresholds}
+        seen |= {
+            name: array.copy("K") for name, array in seen.items() if isinstance(array, np.ndarray)
+        }
+        self._seen = SimpleNamespace(**seen)
         return onebit.pdas(np.eye(1, Psi.shape[1]), [1.0], 0.5)
 
     def run(self, arguments):
