@@ -96,8 +96,8 @@ cython_args += '--shared=onebit._kernels._cyutility'
 modules = {
   '': ['_pdas'],
   '_kernels': [
-    'certificate', 'cholesky', 'comparator', 'covariance', 'mixtures', 'native', 'newton',
-    'pivoting', 'scoring', 'sites', 'slots', 'system', 'vectors', 'whitening',
+    'certificate', 'cholesky', 'comparator', 'covariance', 'gram', 'mixtures', 'native',
+    'newton', 'pivoting', 'scoring', 'sites', 'slots', 'system', 'vectors', 'whitening',
   ],
   '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
 }

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from onebit._kernels import products
+from onebit._kernels import products, whitening
 from onebit._kernels.certificate import Certificate
 from onebit._kernels.cholesky import Factor
 from onebit._kernels.threads import limited_to
@@ -59,13 +59,44 @@ def test_gather(dtype, shape):
 
 @pytest.mark.usefixtures("variant")
 @pytest.mark.parametrize("known", [0, 1, 50, 110])
-def test_gram_is_completed(known):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("length", [1, 203, 1543])
+def test_gram_is_completed(known, dtype, length):
     rng = np.random.default_rng(4)
-    rows, weights = rng.standard_normal((111, 203)), rng.random(203)
-    expected, gram = (rows * weights) @ rows.T, np.full((111, 111), np.nan)
-    gram[:known, :known] = expected[:known, :known]
-    products.fill_gram(gram, rows, known, weights)
-    assert_allclose(gram, expected, atol=1e-11)
+    rows = rng.standard_normal((111, length)).astype(dtype)
+    for weights in (None, rng.random(length)):
+        expected = 0.5 * (rows * (np.ones(1) if weights is None else weights)) @ rows.T
+        gram = np.full((115, 115), np.nan)
+        gram[:known, :known] = expected[:known, :known]
+        products.fill_gram(gram, rows, known, weights, 0.5)
+        assert_allclose(gram[:111, :111], expected, atol=1e-10)
+        assert np.isnan(gram[111:]).all()
+        assert np.isnan(gram[:, 111:]).all()
+
+
+def test_a_gram_of_several_slices_does_not_depend_on_the_threads():
+    rows, (alone, shared) = np.random.default_rng(4).random((1001, 2100)), np.empty((2, 1001, 1001))
+    with limited_to(1):
+        products.fill_gram(alone, rows)
+    products.fill_gram(shared, rows)
+    assert_array_equal(alone, shared)
+    assert_allclose(alone, rows @ rows.T, rtol=1e-12)
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("shape", [(1, 1), (13, 5), (37, 300), (150, 1031)])
+def test_whitening_matches_a_triangular_solve(shape):
+    rng = np.random.default_rng(7)
+    rows, diagonal = rng.standard_normal(shape), 1 + rng.random(shape[0])
+    matrix = whitening.workspace(len(rows))
+    products.fill_gram(matrix, rows)
+    root = whitening.whitener(matrix, diagonal, 2)
+    inverse = np.linalg.inv(np.linalg.cholesky(rows @ rows.T + np.diag(diagonal)))
+    for keeps in (False, True):
+        whitened, own, carried = whitening.whiten(root, rows, 2, keeps)
+        assert_allclose(own, (inverse**2).sum(axis=0))
+        assert_allclose(carried, ((inverse @ rows) ** 2).sum(axis=0))
+    assert_allclose(whitened, inverse @ rows, atol=1e-12)
 
 
 def test_factor_solves_and_skips_dependent_columns():

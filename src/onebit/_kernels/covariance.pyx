@@ -3,16 +3,17 @@
 The rows of C are columns of Psi. It is factored in the smaller of its two dimensions, at a cost of
 ``m k min(m, k)``. With k <= m the precision matrix A itself is inverted, as ``W' W``. Otherwise
 Woodbury's identity needs only the inverse of ``A = C' diag(1 / lam) C + diag(1 / d)``, which has
-the same form with C' for C. Either way everything follows from W and from ``V = W C`` or ``W C'``.
+the same form with C' for C. Everything follows from W and from ``V = W C'`` there, or from the
+lengths of the columns of ``W C``, which need not be stored.
 """
 
 from onebit._kernels.buffers cimport doubles_of
 from onebit._kernels.native cimport Rows, add_product, rows_of
 
-from numpy import empty, zeros
+from numpy import zeros
 
+from onebit._kernels.gram import fill_gram
 from onebit._kernels.memory import require_memory
-from onebit._kernels.products import fill_gram
 from onebit._kernels.whitening import whiten, whitener, workspace
 
 
@@ -26,15 +27,15 @@ cdef class Covariance:
         cdef Py_ssize_t k, m
         k, m = columns.rows.shape
         require_memory(8.0 * (4 * k * m + 3 * min(k, m) ** 2))
-        self.threads = threads
+        self.threads, self.rows = threads, columns.rows
         rows, weights, diagonal = columns.rows, bit_precisions, precisions
         if k > m:
             self.prior, self.errors = 1 / precisions, 1 / bit_precisions
             rows, weights, diagonal = columns.by_bits, self.prior, self.errors
         matrix = workspace(len(rows))
-        fill_gram(matrix, rows, 0, weights)
+        fill_gram(matrix, rows, 0, weights, 1, threads)
         self.root = whitener(matrix, diagonal, threads)
-        self.whitened, own, carried = whiten(self.root, rows, threads)
+        self.whitened, own, carried = whiten(self.root, rows, threads, k > m)
         if k <= m:
             self.variances, self.value_variances = own, carried
         else:
@@ -71,13 +72,14 @@ cdef class Covariance:
         return 0
 
     cdef with_values(self, const Py_ssize_t *positions, Py_ssize_t count):
-        """Return ``covariance[positions] @ C``, which is ``W' V`` or its transpose, rescaled."""
+        """Return ``covariance[positions] @ C``: rows of ``W' W C``, or of ``V' W`` rescaled."""
         cdef bint by_bits = self.prior is not None
-        cdef Rows left = rows_of(self.whitened if by_bits else self.root)
-        cdef Rows right = rows_of(self.root if by_bits else self.whitened)
-        cdef Py_ssize_t u, i, depth = left.count, m = right.length
-        chosen, result = empty((count, depth)), zeros((count, m))
-        cdef double *weights = doubles_of(chosen, count * depth)
+        cdef Rows root = rows_of(self.root), rows = rows_of(self.rows)
+        cdef Rows left = rows_of(self.whitened) if by_bits else root
+        cdef Py_ssize_t u, i, depth = root.count, m = rows.length
+        scratch, result = zeros((2 * count, depth)), zeros((count, m))
+        cdef double *weights = doubles_of(scratch, 2 * count * depth)
+        cdef double *half = weights + count * depth
         cdef double *out = doubles_of(result, count * m)
         cdef const double *prior = doubles_of(self.prior, left.length) if by_bits else NULL
         cdef const double *errors = doubles_of(self.errors, m) if by_bits else NULL
@@ -85,10 +87,12 @@ cdef class Covariance:
             for u in range(count):
                 for i in range(depth):
                     weights[u * depth + i] = (<double *>left.data)[i * left.stride + positions[u]]
-            add_product(True, weights, count, right, out, self.threads)
+            add_product(True, weights, count, root, half, self.threads)
+            if not by_bits:
+                add_product(True, half, count, rows, out, self.threads)
             for u in range(count * by_bits):
                 for i in range(m):
-                    out[u * m + i] *= prior[positions[u]] * errors[i]
+                    out[u * m + i] = half[u * m + i] * prior[positions[u]] * errors[i]
         return result
 
 

@@ -19,9 +19,20 @@ cdef extern from "parallel.h" nogil:
         Py_ssize_t out_stride
         double *squares
 
+    ctypedef struct Division:
+        Py_ssize_t size
+        double cost
+        Py_ssize_t grain
+        Py_ssize_t longest
+
+
+ctypedef void (*Piece)(const void *task, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 
 cdef void add_dots(const Product *product, int threads) noexcept nogil
 cdef void add_combinations(const Product *product, int threads) noexcept nogil
+cdef void do_in_pieces(
+    Piece do_piece, const void *task, Division division, int threads
+) noexcept nogil
 cdef int poll_interrupt(double *last_poll) except -1 nogil
 cdef Rows rows_of(array) except *
 

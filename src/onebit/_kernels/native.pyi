@@ -16,14 +16,5 @@ def product(
     threads: int,
     rounding: tuple[Array, Floats, Floats] | None = None,
 ) -> Array: ...
-def fill_gram(
-    gram: Floats,
-    matrix: Array,
-    start: int,
-    weights: Floats | None,
-    scale: float,
-    scratch: Floats | None,
-    threads: int,
-) -> None: ...
 def copy_rows(source: Array, chosen: Indices, out: Array) -> None: ...
 def gather(source: Array, size: int, columns: Indices, out: Array, threads: int) -> None: ...

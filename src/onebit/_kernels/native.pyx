@@ -2,7 +2,7 @@
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from numpy import intc, zeros
 
@@ -42,13 +42,13 @@ cdef extern from "parallel.h" nogil:
 
     Py_ssize_t item_size(int type)
     void run_product(const Product *product, Method method, int threads)
+    void run_pieces(Piece do_piece, const void *task, Division division, int threads)
     void touch_pages(char *memory, Py_ssize_t size, int threads)
     void run_gather(const Gather *gather, int threads)
 
 
 cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
 cdef Py_ssize_t BYTES_PER_SLICE = 1 << 28
-cdef Py_ssize_t PANEL = 24
 cdef int variant = best_variant()
 VARIANTS = ("plain", "baseline", "avx2", "avx512")[: variant + 1]
 INTEGER_TYPES = {"h": OF_INT16, "b": OF_INT8, "B": OF_UINT8, "?": OF_BOOL}
@@ -76,6 +76,12 @@ cdef void add_dots(const Product *product, int threads) noexcept nogil:
 
 cdef void add_combinations(const Product *product, int threads) noexcept nogil:
     run_product(product, Method(variant, False, True, NULL), threads)
+
+
+cdef void do_in_pieces(
+    Piece do_piece, const void *task, Division division, int threads
+) noexcept nogil:
+    run_pieces(do_piece, task, division, threads)
 
 
 cdef int poll_interrupt(double *last_poll) except -1 nogil:
@@ -220,57 +226,6 @@ cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil
             part.squares = <double *>moved(part.squares, step, sum_type)
             rounding.gains = <double *>moved(rounding.gains, step, OF_DOUBLE)
             rounding.errors = <double *>moved(rounding.errors, step, OF_DOUBLE)
-
-
-def fill_gram(
-    double[:, ::1] gram, matrix, Py_ssize_t start, const double[::1] weights, double scale,
-    scratch, int threads,
-):
-    """Complete ``gram = scale * (matrix * weights) @ matrix.T`` from row `start` on.
-
-    The rows of `scratch` hold one weighted panel. It may be None, as `weights` may, if `matrix`
-    is in double precision.
-    """
-    cdef Rows rows = rows_of(matrix), panel = rows if scratch is None else rows_of(scratch)
-    cdef Py_ssize_t i, j, first = start, count = rows.count
-    cdef bint copies = scratch is not None, is_weighted = weights is not None
-    cdef double *target
-    cdef double last_poll = 0
-    if (
-        min(gram.shape[0], gram.shape[1]) < count
-        or panel.length != rows.length
-        or panel.type != OF_DOUBLE
-        or rows.type not in (OF_DOUBLE, OF_SINGLE)
-    ):
-        raise ValueError("the operands of a Gram matrix do not match")
-    cdef Product part = Product(rows, NULL, 0, panel.stride, NULL, gram.shape[1], NULL)
-    with nogil:
-        while first < count:
-            part.count = min(PANEL, panel.count, count - first)
-            part.matrix.count, part.out = first + part.count, &gram[first, 0]
-            part.vectors = <const double *>panel.data + (0 if copies else first * panel.stride)
-            for i in range(first, first + part.count):
-                memset(&gram[i, 0], 0, part.matrix.count * sizeof(double))
-                if copies:
-                    target = <double *>panel.data + (i - first) * panel.stride
-                    copy_row(&rows, i, target)
-                    for j in range(rows.length * is_weighted):
-                        target[j] *= weights[j]
-            add_in_slices(part, Method(variant, False, False, NULL), threads)
-            for i in range(first, first + part.count):
-                for j in range(i + 1):
-                    gram[j, i] = gram[i, j] = scale * gram[i, j]
-            first += part.count
-            poll_interrupt(&last_poll)
-
-
-cdef void copy_row(const Rows *rows, Py_ssize_t i, double *target) noexcept nogil:
-    cdef Py_ssize_t j
-    if rows.type == OF_SINGLE:
-        for j in range(rows.length):
-            target[j] = (<const float *>rows.data)[i * rows.stride + j]
-    else:
-        memcpy(target, <const double *>rows.data + i * rows.stride, rows.length * sizeof(double))
 
 
 def copy_rows(

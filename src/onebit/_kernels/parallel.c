@@ -26,7 +26,7 @@ static Tiles *const TILES[][2][2] = {KERNELS(plain), KERNELS(baseline)};
 
 /* A range that threads claim piece by piece, so a slow one does not hold up the rest. */
 typedef struct {
-    void (*do_piece)(const void *task, ptrdiff_t start, ptrdiff_t stop);
+    Piece *do_piece;
     const void *task;
     ptrdiff_t size, piece;
     Counter next;
@@ -41,16 +41,15 @@ static void work(void *shared)
     }
 }
 
-/* Pieces are multiples of `grain` and at most about `longest`. */
-static void run(Job *job, double cost, int threads, ptrdiff_t grain, ptrdiff_t longest)
+void run_pieces(Piece *do_piece, const void *task, Division d, int threads)
 {
     if (threads > MOST_THREADS) threads = MOST_THREADS;
-    if (threads > cost / WORK_PER_THREAD) threads = (int)(cost / WORK_PER_THREAD);
+    if (threads > d.cost / WORK_PER_THREAD) threads = (int)(d.cost / WORK_PER_THREAD);
     if (threads < 1) threads = 1;
-    ptrdiff_t pieces = threads == 1 ? 1 : threads * (job->size / (threads * longest) + 1);
-    job->piece = (job->size / (pieces * grain) + 1) * grain;
-    pieces = (job->size + job->piece - 1) / job->piece;
-    run_on_threads(work, job, pieces < threads ? (int)pieces : threads);
+    ptrdiff_t pieces = threads == 1 ? 1 : threads * (d.size / (threads * d.longest) + 1);
+    Job job = {do_piece, task, d.size, .piece = (d.size / (pieces * d.grain) + 1) * d.grain};
+    pieces = (job.size + job.piece - 1) / job.piece;
+    run_on_threads(work, &job, pieces < threads ? (int)pieces : threads);
 }
 
 typedef struct {
@@ -70,9 +69,9 @@ void run_product(const Product *p, Method method, int threads)
     Tiles *const tiles = TILES[method.variant][method.in_integers][method.combining];
     const Multiplication task = {tiles, p, method.rounding};
     const double cost = (double)p->matrix.count * p->matrix.length * (p->count + READ_COST);
-    Job job = {multiply_piece, &task, .size = method.combining ? p->matrix.length : p->matrix.count};
-    if (method.combining) run(&job, cost, threads, 64, 4000);
-    else run(&job, cost, threads, 4, 47);
+    const Division by_columns = {p->matrix.length, cost, 64, 4000};
+    const Division by_rows = {p->matrix.count, cost, 4, 47};
+    run_pieces(multiply_piece, &task, method.combining ? by_columns : by_rows, threads);
 }
 
 static inline void gather_items(const Gather *g, ptrdiff_t start, ptrdiff_t stop, size_t size)
@@ -108,8 +107,8 @@ static void gather_piece(const void *task, ptrdiff_t start, ptrdiff_t stop)
 
 void run_gather(const Gather *gather, int threads)
 {
-    Job job = {gather_piece, gather, .size = gather->row_count};
-    run(&job, (double)gather->row_count * gather->column_count * MISS_COST, threads, 16, 256);
+    const double cost = (double)gather->row_count * gather->column_count * MISS_COST;
+    run_pieces(gather_piece, gather, (Division){gather->row_count, cost, 16, 256}, threads);
 }
 
 static void touch_piece(const void *memory, ptrdiff_t start, ptrdiff_t stop)
@@ -119,6 +118,5 @@ static void touch_piece(const void *memory, ptrdiff_t start, ptrdiff_t stop)
 
 void touch_pages(char *memory, ptrdiff_t size, int threads)
 {
-    Job job = {touch_piece, memory, .size = size};
-    run(&job, (double)size, threads, PAGE, 8 * HUGE_PAGE);
+    run_pieces(touch_piece, memory, (Division){size, (double)size, PAGE, 8 * HUGE_PAGE}, threads);
 }

@@ -15,6 +15,18 @@ typedef struct {
  * others. `threads` is an upper limit, and small jobs stay on the calling thread. */
 void run_product(const Product *product, Method method, int threads);
 
+/* A range of `size` that takes `cost` multiply-adds. Its pieces are multiples of `grain`, and on
+ * several threads at most about `longest`. */
+typedef struct {
+    ptrdiff_t size;
+    double cost;
+    ptrdiff_t grain, longest;
+} Division;
+
+typedef void Piece(const void *task, ptrdiff_t start, ptrdiff_t stop);
+
+void run_pieces(Piece *do_piece, const void *task, Division division, int threads);
+
 /* out[j, i] = source[i, columns[j]], for items of 1, 2, 4, 8 or 16 bytes. Strides count bytes. */
 typedef struct {
     const char *source;

@@ -9,13 +9,13 @@ always in float64.
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
+from onebit._kernels import gram as _gram
 from onebit._kernels import native
 from onebit._kernels.threads import thread_count
 from onebit._kernels.vectors import inner as inner
 
 SMALL_INTEGERS = tuple(map(np.dtype, native.INTEGER_TYPES))
 
-_GRAM_PANEL = 24
 _CACHE_LINE = 64
 
 
@@ -75,10 +75,8 @@ def fill_gram(
     gram: Floats, rows: Array, start: int = 0, weights: Floats | None = None, scale: float = 1.0
 ) -> None:
     """Complete ``gram = scale * (rows * weights) @ rows.T``, of which `start` rows are known."""
-    scratch = None
-    if weights is not None or rows.dtype != float:
-        scratch = aligned_rows(min(_GRAM_PANEL, len(rows) - start), rows.shape[1])
-    native.fill_gram(gram, rows, start, weights, scale, scratch, thread_count())
+    weights = None if weights is None else np.ascontiguousarray(weights, float)
+    _gram.fill_gram(gram, rows, start, weights, scale, thread_count())
 
 
 def gather_columns(matrix: Array, columns: Indices, out: Array) -> None:

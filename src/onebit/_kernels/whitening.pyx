@@ -5,10 +5,18 @@ triangle ``W = inv(U')``, and ``inv(A) = W' W``. Most of them are products in th
 """
 
 from libc.math cimport sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from onebit._kernels.buffers cimport doubles_of
-from onebit._kernels.native cimport Product, Rows, add_combinations, poll_interrupt, rows_of
+from onebit._kernels.native cimport (
+    Division,
+    Product,
+    Rows,
+    add_combinations,
+    do_in_pieces,
+    poll_interrupt,
+    rows_of,
+)
 
 from numpy import empty, zeros
 
@@ -16,10 +24,19 @@ from numpy import empty, zeros
 cdef enum:
     STRIP = 32  # The kernels are fastest on whole strips, so rows are padded to them.
     PANEL = 24
-    CACHED = 1 << 16  # Entries of a matrix that may be read again for each small panel.
     SMALL_PANEL = 6  # The work within a panel is slower, and in a small matrix it would dominate.
+    DEPTH = 12  # The rows and columns of a product that stay in the first-level cache.
+    WIDTH = 256
 
 cdef double ROUNDING = 1e-13  # The least pivot, relative to its diagonal entry.
+cdef double WORK_PER_SLICE = 2e9  # Multiply-adds between two polls for Ctrl-C.
+
+
+cdef struct Whitening:
+    Rows root, rows
+    double *whitened  # May be NULL.
+    double *squares
+    Py_ssize_t offset  # The column from which pieces are counted.
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t length) noexcept nogil:
@@ -89,39 +106,66 @@ def whitener(matrix, diagonal, int threads):
     return root[:, :size]
 
 
-def whiten(root, rows, int threads):
-    """Return ``root @ rows`` for a lower triangle, and the squared column norms of both."""
-    cdef Rows triangle = rows_of(root), matrix = rows_of(rows)
-    cdef Py_ssize_t i, j, start = 0, size = triangle.count, length = matrix.length
-    if triangle.length != size or matrix.count != size:
+def whiten(root, rows, int threads, bint keeps=True):
+    """Return ``root @ rows`` for a lower triangle, and the squared column norms of both.
+
+    Unless it `keeps` the product, that never leaves the cache, and None takes its place.
+    """
+    cdef Whitening task = Whitening(rows_of(root), rows_of(rows), NULL, NULL, 0)
+    cdef Py_ssize_t i, j, size = task.root.count, length = task.rows.length
+    if task.root.length != size or task.rows.count != size:
         raise ValueError("the operands of a product do not match")
-    results = zeros((size, length)), zeros(size), zeros(length)
-    cdef double *whitened = doubles_of(results[0], size * length)
+    results = empty((size, length)) if keeps else None, zeros(size), zeros(length)
+    if keeps:
+        task.whitened = doubles_of(results[0], size * length)
+    task.squares = doubles_of(results[2], length)
     cdef double *root_squares = doubles_of(results[1], size)
-    cdef double *squares = doubles_of(results[2], length)
-    scratch = zeros(length)
-    cdef double *unused = doubles_of(scratch, length)
-    cdef const double *weights = <const double *>triangle.data
-    cdef Product product = Product(matrix, NULL, 0, triangle.stride, NULL, length, NULL)
-    cdef Py_ssize_t panel = PANEL if size * length > CACHED else 2 * SMALL_PANEL
-    cdef double last_poll = 0
+    cdef const double *weights = <const double *>task.root.data
+    cdef double work = size * (size + 1.0) / 2, last_poll = 0  # For one column.
+    cdef Division division = Division(size=0, cost=0, grain=STRIP, longest=WIDTH - 1)
+    cdef Py_ssize_t step = WIDTH * <Py_ssize_t>(WORK_PER_SLICE / (WIDTH * work + 1) + 2)
     with nogil:
-        while start < size:
-            product.count = min(panel, size - start)
-            product.vectors = weights + start * triangle.stride
-            product.out = whitened + start * length
-            product.matrix.count = start + product.count
-            add_combinations(&product, threads)
-            start += panel
+        while task.offset < length:
+            division.size = min(step, length - task.offset)
+            division.cost = division.size * work
+            do_in_pieces(whiten_columns, &task, division, threads)
+            task.offset += step
             poll_interrupt(&last_poll)
         for i in range(size):
             for j in range(i + 1):
-                root_squares[j] += weights[i * triangle.stride + j] ** 2
-        # The kernels give squares only beside a product, whose result is of no use here.
-        matrix.data, matrix.stride = whitened, length
-        product = Product(matrix, root_squares, 1, size, unused, length, squares)
-        add_combinations(&product, threads)
+                root_squares[j] += weights[i * task.root.stride + j] ** 2
     return results
+
+
+cdef void whiten_columns(const void *shared, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef const Whitening *task = <const Whitening *>shared
+    while start < stop:
+        whiten_strip(task, task.offset + start, min(WIDTH, stop - start))
+        start += WIDTH
+
+
+cdef void whiten_strip(const Whitening *task, Py_ssize_t offset, Py_ssize_t width) noexcept nogil:
+    cdef double[DEPTH * WIDTH + 8] room
+    cdef double *panel = &room[-(<size_t>room // sizeof(double)) % 8]  # On a cache line.
+    cdef double *squares = task.squares + offset
+    cdef Py_ssize_t i, j, first = 0, stride = padded(width)
+    cdef Product product = Product(task.rows, NULL, 0, task.root.stride, panel, stride, NULL)
+    product.matrix.data, product.matrix.length = <const double *>task.rows.data + offset, width
+    while first < task.root.count:
+        product.count = min(DEPTH, task.root.count - first)
+        product.vectors = <const double *>task.root.data + first * task.root.stride
+        product.matrix.count = first + product.count
+        memset(panel, 0, product.count * stride * sizeof(double))
+        add_combinations(&product, 1)
+        for i in range(product.count):
+            for j in range(width):
+                squares[j] += panel[i * stride + j] * panel[i * stride + j]
+            if task.whitened:
+                memcpy(
+                    task.whitened + (first + i) * task.rows.length + offset, panel + i * stride,
+                    width * sizeof(double),
+                )
+        first += DEPTH
 
 
 def fourth_powers(rows):

@@ -99,7 +99,7 @@ class Conditional:
         """Return the mean and the mean square of each measured value."""
         rows = self._regression.columns.rows[self.positions[self._support]]
         mean = combine(self.mean[None], rows)[0]
-        return np.array([mean, mean**2 + whitening.whiten(self._root, rows, 1)[2]])
+        return np.array([mean, mean**2 + whitening.whiten(self._root, rows, 1, keeps=False)[2]])
 
     def _rows(self, places: Indices) -> Floats:
         """Return these rows of G, restricted to `positions`."""

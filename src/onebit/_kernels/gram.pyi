@@ -1,0 +1,5 @@
+from onebit._arrays import Array, Floats
+
+def fill_gram(
+    gram: Floats, matrix: Array, start: int, weights: Floats | None, scale: float, threads: int
+) -> None: ...

@@ -1,0 +1,123 @@
+"""The Gram matrix of a block of rows, which may be weighted or in single precision.
+
+Each thread takes some columns of the lower triangle. It keeps a chunk of their rows in the
+second-level cache, and passes the later rows through the first-level one, a group at a time.
+"""
+
+from libc.string cimport memset
+
+from onebit._kernels.buffers cimport doubles_of
+from onebit._kernels.native cimport (
+    OF_DOUBLE,
+    OF_SINGLE,
+    Division,
+    Product,
+    Rows,
+    add_dots,
+    do_in_pieces,
+    poll_interrupt,
+    rows_of,
+)
+
+
+cdef enum:
+    GROUP = 6  # As many vectors as a tile takes.
+    BLOCK = 96
+    CHUNK = 512
+    LINE = 8  # Doubles in a cache line.
+    STRIDE = CHUNK + LINE  # Rows that were a page apart would compete for the same cache sets.
+
+cdef double WORK_PER_SLICE = 2e9  # Multiply-adds between two polls for Ctrl-C.
+
+
+cdef struct Task:
+    Rows rows
+    const double *weights  # May be NULL.
+    double *gram
+    Py_ssize_t stride
+    Py_ssize_t first  # The rows of the Gram matrix from this one to `rows.count` are wanted.
+
+
+def fill_gram(gram, matrix, Py_ssize_t start, weights, double scale, int threads):
+    """Complete ``gram = scale * (matrix * weights) @ matrix.T`` from row `start` on."""
+    cdef Rows rows = rows_of(matrix), out = rows_of(gram)
+    cdef Py_ssize_t i, j, stop, count = rows.count
+    if min(out.count, out.length) < count or out.type != OF_DOUBLE or rows.type > OF_SINGLE:
+        raise ValueError("the operands of a Gram matrix do not match")
+    cdef double *entries = <double *>out.data
+    cdef Task task = Task(rows, NULL, entries, out.stride, start)
+    if weights is not None:
+        task.weights = doubles_of(weights, rows.length)
+    cdef double work = <double>count * rows.length, last_poll = 0  # For one row.
+    cdef Py_ssize_t step = GROUP * <Py_ssize_t>(WORK_PER_SLICE / (GROUP * work + 1) + 2)
+    cdef Division division = Division(size=0, cost=0, grain=4, longest=0)
+    with nogil:
+        while task.first < count:
+            task.rows.count = division.size = stop = min(task.first + step, count)
+            division.cost = (stop - task.first) * (stop + task.first) / 2.0 * rows.length
+            # The pieces of a triangle shrink. With two each, the threads finish together.
+            division.longest = min(stop // (2 * threads) + 1, BLOCK)
+            for i in range(task.first, stop):
+                memset(entries + i * out.stride, 0, stop * sizeof(double))
+            do_in_pieces(add_columns, &task, division, threads)
+            for i in range(task.first, stop):
+                for j in range(i + 1):
+                    entries[i * out.stride + j] *= scale
+                    entries[j * out.stride + i] = entries[i * out.stride + j]
+            task.first = stop
+            poll_interrupt(&last_poll)
+
+
+cdef void add_columns(const void *shared, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef const Task *task = <const Task *>shared
+    cdef Py_ssize_t offset
+    while start < stop:
+        offset = 0
+        while offset < task.rows.length:
+            add_chunk(task, start, min(start + BLOCK, stop), offset)
+            offset += CHUNK
+        start += BLOCK
+
+
+cdef void add_chunk(
+    const Task *task, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t offset
+) noexcept nogil:
+    """Add the products of the entries from `offset` on, for the columns from `start` to `stop`."""
+    cdef double[GROUP * STRIDE + LINE] room
+    cdef double *group = &room[-(<size_t>room // sizeof(double)) % LINE]
+    cdef Rows rows = task.rows
+    cdef Product product = Product(rows, group, 0, STRIDE, NULL, task.stride, NULL)
+    cdef Py_ssize_t v, first = max(task.first, start), length = min(CHUNK, rows.length - offset)
+    cdef bint is_copied = task.weights or rows.type == OF_SINGLE
+    product.matrix.data, product.matrix.length = entry(&rows, start, offset), length
+    while first < rows.count:
+        product.count = min(GROUP, rows.count - first)
+        for v in range(product.count * is_copied):
+            copy_weighted(task, first + v, offset, length, group + v * STRIDE)
+        if not is_copied:
+            product.vectors = <const double *>entry(&rows, first, offset)
+            product.vector_stride = rows.stride
+        product.matrix.count = min(stop, first + product.count) - start
+        product.out = task.gram + first * task.stride + start
+        add_dots(&product, 1)
+        first += GROUP
+
+
+cdef inline const void *entry(const Rows *rows, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    if rows.type == OF_SINGLE:
+        return <const float *>rows.data + i * rows.stride + j
+    return <const double *>rows.data + i * rows.stride + j
+
+
+cdef inline void copy_weighted(
+    const Task *task, Py_ssize_t i, Py_ssize_t offset, Py_ssize_t length, double *target
+) noexcept nogil:
+    cdef const void *source = entry(&task.rows, i, offset)
+    cdef const double *weights = task.weights + offset if task.weights else NULL
+    cdef Py_ssize_t j
+    if task.rows.type == OF_SINGLE:
+        for j in range(length):
+            target[j] = (<const float *>source)[j] * (weights[j] if weights else 1)
+    else:
+        for j in range(length):
+            target[j] = (<const double *>source)[j] * weights[j]
