@@ -26,4 +26,11 @@
 #define MENTION_FIRST(address, ...) ((void)(address))
 #endif
 
+/* Loads a value once. GCC would load it again within each multiply-add, and run out of load ports. */
+#if defined(__GNUC__) && defined(__AVX2__) && !defined(PLAIN_C)
+#define KEEP_IN_REGISTER(value) __asm__("" : "+v"(value))
+#else
+#define KEEP_IN_REGISTER(value) ((void)0)
+#endif
+
 #endif

@@ -37,6 +37,8 @@ INLINE void dots_tile(const Product *p, const Rounding *rounding, Extent e, Form
     const double *vectors = p->vectors + e.first_vector * p->vector_stride;
     double *out = p->out + e.first_vector * p->out_stride;
     const ptrdiff_t stride = p->vector_stride;
+    /* A chunk comes from the cache, and what lies beyond its end would only crowd out the vectors. */
+    const ptrdiff_t ahead = e.stop - e.start <= CHUNK ? AHEAD / 2 : 2 * AHEAD;
     const int copies = f.copy_type != NO_COPY;
     for (ptrdiff_t i = e.row_start; i < e.row_stop; i += PACKS) {
         const char *rows[PACKS];
@@ -55,7 +57,7 @@ INLINE void dots_tile(const Product *p, const Rounding *rounding, Extent e, Form
     do {                                                                                             \
         Pack entries[PACKS];                                                                         \
         UNROLLED (int r = 0; r < PACKS; r++) {                                                       \
-            PREFETCH(rows[r] + l * item_size(f.type) + 2 * AHEAD);                                   \
+            PREFETCH(rows[r] + l * item_size(f.type) + ahead);                                       \
             entries[r] = load_first(rows[r], l, f.type, count);                                      \
             if (f.with_squares) squares[r] += entries[r] * entries[r];                               \
             if (copies)                                                                              \
@@ -63,6 +65,7 @@ INLINE void dots_tile(const Product *p, const Rounding *rounding, Extent e, Form
         }                                                                                            \
         UNROLLED (int v = 0; v < f.group; v++) {                                                     \
             Pack weights = load_first(vectors + v * stride, l, OF_DOUBLE, count);                    \
+            KEEP_IN_REGISTER(weights);                                                               \
             UNROLLED (int r = 0; r < PACKS; r++) sums[v][r] += entries[r] * weights;                 \
         }                                                                                            \
     } while (0)
