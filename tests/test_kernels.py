@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.problems import complex_normal
 from onebit._kernels import products, whitening
 from onebit._kernels.certificate import Certificate
 from onebit._kernels.cholesky import Factor
@@ -72,6 +73,18 @@ def test_gram_is_completed(known, dtype, length):
         assert_allclose(gram[:111, :111], expected, atol=1e-10)
         assert np.isnan(gram[111:]).all()
         assert np.isnan(gram[:, 111:]).all()
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("known", [0, 2, 108])
+def test_gram_of_paired_rows(dtype, known):
+    rng = np.random.default_rng(4)
+    columns = complex_normal(rng, 107, 700).astype(dtype)
+    rows = np.stack([columns, 1j * columns], axis=1).reshape(214, -1).view(columns.real.dtype)
+    expected, gram = 0.5 * rows.astype(float) @ rows.T, np.full((214, 214), np.nan)
+    gram[:known, :known] = expected[:known, :known]
+    products.fill_gram(gram, rows, known, None, 0.5, is_paired=True)
+    assert_allclose(gram, expected, atol=1e-10)
 
 
 def test_a_gram_of_several_slices_does_not_depend_on_the_threads():

@@ -36,16 +36,24 @@ cdef struct Task:
     double *gram
     Py_ssize_t stride
     Py_ssize_t first  # The rows of the Gram matrix from this one to `rows.count` are wanted.
+    Py_ssize_t spacing  # Two if only the even ones need products.
 
 
-def fill_gram(gram, matrix, Py_ssize_t start, weights, double scale, int threads):
-    """Complete ``gram = scale * (matrix * weights) @ matrix.T`` from row `start` on."""
+def fill_gram(
+    gram, matrix, Py_ssize_t start, weights, double scale, int threads, bint is_paired=False
+):
+    """Complete ``gram = scale * (matrix * weights) @ matrix.T`` from row `start` on.
+
+    If `matrix` `is_paired`, as `products.fill_gram` describes, that takes half the work.
+    """
     cdef Rows rows = rows_of(matrix), out = rows_of(gram)
     cdef Py_ssize_t i, j, stop, count = rows.count
     if min(out.count, out.length) < count or out.type != OF_DOUBLE or rows.type > OF_SINGLE:
         raise ValueError("the operands of a Gram matrix do not match")
+    if is_paired and (start % 2 or count % 2 or weights is not None):
+        raise ValueError("paired rows must be whole and unweighted")
     cdef double *entries = <double *>out.data
-    cdef Task task = Task(rows, NULL, entries, out.stride, start)
+    cdef Task task = Task(rows, NULL, entries, out.stride, start, 1 + is_paired)
     if weights is not None:
         task.weights = doubles_of(weights, rows.length)
     cdef double work = <double>count * rows.length, last_poll = 0  # For one row.
@@ -55,17 +63,28 @@ def fill_gram(gram, matrix, Py_ssize_t start, weights, double scale, int threads
         while task.first < count:
             task.rows.count = division.size = stop = min(task.first + step, count)
             division.cost = (stop - task.first) * (stop + task.first) / 2.0 * rows.length
+            division.cost /= task.spacing
             # The pieces of a triangle shrink. With two each, the threads finish together.
             division.longest = min(stop // (2 * threads) + 1, BLOCK)
             for i in range(task.first, stop):
                 memset(entries + i * out.stride, 0, stop * sizeof(double))
             do_in_pieces(add_columns, &task, division, threads)
             for i in range(task.first, stop):
+                if is_paired and i % 2 == 0:
+                    turn(entries + i * out.stride, entries + (i + 1) * out.stride, i)
                 for j in range(i + 1):
                     entries[i * out.stride + j] *= scale
                     entries[j * out.stride + i] = entries[i * out.stride + j]
             task.first = stop
             poll_interrupt(&last_poll)
+
+
+cdef void turn(const double *even, double *odd, Py_ssize_t diagonal) noexcept nogil:
+    """Derive the products of ``i a`` from those of a, as far as the diagonal."""
+    cdef Py_ssize_t j
+    for j in range(0, diagonal, 2):
+        odd[j], odd[j + 1] = -even[j + 1], even[j]
+    odd[diagonal], odd[diagonal + 1] = 0, even[diagonal]
 
 
 cdef void add_columns(const void *shared, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -86,21 +105,22 @@ cdef void add_chunk(
     cdef double[GROUP * STRIDE + LINE] room
     cdef double *group = &room[-(<size_t>room // sizeof(double)) % LINE]
     cdef Rows rows = task.rows
-    cdef Product product = Product(rows, group, 0, STRIDE, NULL, task.stride, NULL)
+    cdef Py_ssize_t spacing = task.spacing
+    cdef Product product = Product(rows, group, 0, STRIDE, NULL, spacing * task.stride, NULL)
     cdef Py_ssize_t v, first = max(task.first, start), length = min(CHUNK, rows.length - offset)
     cdef bint is_copied = task.weights or rows.type == OF_SINGLE
     product.matrix.data, product.matrix.length = entry(&rows, start, offset), length
     while first < rows.count:
-        product.count = min(GROUP, rows.count - first)
+        product.count = min(GROUP, (rows.count - first) // spacing)
         for v in range(product.count * is_copied):
-            copy_weighted(task, first + v, offset, length, group + v * STRIDE)
+            copy_weighted(task, first + spacing * v, offset, length, group + v * STRIDE)
         if not is_copied:
             product.vectors = <const double *>entry(&rows, first, offset)
-            product.vector_stride = rows.stride
-        product.matrix.count = min(stop, first + product.count) - start
+            product.vector_stride = spacing * rows.stride
+        product.matrix.count = min(stop, first + spacing * product.count) - start
         product.out = task.gram + first * task.stride + start
         add_dots(&product, 1)
-        first += GROUP
+        first += spacing * GROUP
 
 
 cdef inline const void *entry(const Rows *rows, Py_ssize_t i, Py_ssize_t j) noexcept nogil:

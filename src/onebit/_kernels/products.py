@@ -72,11 +72,19 @@ def integer_product(
 
 
 def fill_gram(
-    gram: Floats, rows: Array, start: int = 0, weights: Floats | None = None, scale: float = 1.0
+    gram: Floats,
+    rows: Array,
+    start: int = 0,
+    weights: Floats | None = None,
+    scale: float = 1.0,
+    is_paired: bool = False,
 ) -> None:
-    """Complete ``gram = scale * (rows * weights) @ rows.T``, of which `start` rows are known."""
+    """Complete ``gram = scale * (rows * weights) @ rows.T``, of which `start` rows are known.
+
+    `is_paired` promises that each odd row is i times the one before, as interleaved parts.
+    """
     weights = None if weights is None else np.ascontiguousarray(weights, float)
-    _gram.fill_gram(gram, rows, start, weights, scale, thread_count())
+    _gram.fill_gram(gram, rows, start, weights, scale, thread_count(), is_paired)
 
 
 def gather_columns(matrix: Array, columns: Indices, out: Array) -> None:

@@ -45,6 +45,8 @@ class Sensing(ABC):
         How many columns can be fetched and used for the price of a sweep.
     entry_width
         Adjacent columns that make up one entry of x: two in the real form of a complex Psi.
+    is_complex_linear
+        Whether the second of those is i times the first. A wrapper may spoil that.
     product_work
         About how many multiply-adds a product takes, where that is far fewer than m n.
     """
@@ -55,6 +57,7 @@ class Sensing(ABC):
     sweep_width = 6
     columns_per_sweep = 256
     entry_width = 1
+    is_complex_linear = False
     product_work: float | None = None
 
     @abstractmethod

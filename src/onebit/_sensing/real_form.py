@@ -26,7 +26,7 @@ class RealForm(Sensing):
     Column 2j is column j of `base`, and column 2j + 1 is that times i. It is never built.
     """
 
-    entry_width = 2
+    entry_width, is_complex_linear = 2, True
 
     def __init__(self, base: Sensing) -> None:
         self._base = base

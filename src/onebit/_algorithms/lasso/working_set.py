@@ -81,7 +81,8 @@ class WorkingSet:
             gram = np.empty((capacity, capacity))
             gram[:start, :start] = self.gram[:start, :start]
             self.gram = gram
-        fill_gram(self.gram, self.columns[:stop], start, scale=1 / m)
+        is_paired = self.sensing.is_complex_linear
+        fill_gram(self.gram, self.columns[:stop], start, scale=1 / m, is_paired=is_paired)
         self.b = np.concatenate([self.b, dots(self.y[None], self.columns[start:stop])[0] / m])
         self.size = stop
 
