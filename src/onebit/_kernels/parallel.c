@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum {
-    WORK_PER_THREAD = 2000000, /* Multiply-adds that repay the start of a thread. */
+    WORK_PER_THREAD = 4000000, /* Multiply-adds that repay the start of a thread. */
     READ_COST = 6,             /* Multiply-adds that take as long as reading one entry... */
     MISS_COST = 60,            /* ...and as one cache miss. */
     PAGE = 4096,
