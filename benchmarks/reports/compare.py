@@ -94,7 +94,8 @@ def best_setting(solver, Psi, y, lambdas):
     # These two would convert any other layout.
     orders = "F" if solver in (run_celer, run_sklearn) else "CF"
     settings = [(order, count) for order in orders for count in {1, CORES}]
-    return min(settings, key=lambda setting: measure(solver, Psi, y, lambdas, *setting)[0])
+    # Twice each, so that one slow moment of the machine does not handicap a solver throughout.
+    return min(2 * settings, key=lambda setting: measure(solver, Psi, y, lambdas, *setting)[0])
 
 
 def measure(solver, Psi, y, lambdas, order, threads):
