@@ -107,6 +107,23 @@ def test_pickles_of_version_0_1_still_open():
     assert "DecodeResult" in repr(dataclasses.replace(old))
 
 
+def test_pickles_of_version_0_2_still_open():
+    stored = pickle.loads((Path(__file__).parent / "data" / "results-0.2.pickle").read_bytes())
+    drawn, path = stored["problem"], stored["path"]
+    x, y = drawn.x[:, 0], drawn.y[:, 0]
+    assert_allclose(onebit.pdas(stored.pop("prepared"), y, 0.1).coef, stored["pdas"].coef)
+    assert {type(item).__name__ for item in [*stored.values(), *stored["pdasc"]]} == set(FIELDS)
+    for item in stored.values():
+        assert all(field.name in vars(item) for field in dataclasses.fields(item))
+    for name in ("decode", "pdas", "least_squares", "biht"):
+        assert stored[name].x @ x > 0.9
+    assert ((stored["pdasc"].x * drawn.x).sum(axis=0) > 0.9).all()
+    assert_array_equal(np.concatenate(stored["decode"].credible_sets), np.flatnonzero(x))
+    assert_allclose(path.intercepts, y.mean() - path.coefs @ drawn.Psi.mean(axis=0), atol=1e-12)
+    assert stored["progress"].lam == path.lambdas[0]
+    assert_allclose(stored["spectrum"].frequencies, [0.1234], atol=2e-3)
+
+
 def test_package_ships_its_types_and_version():
     from importlib.metadata import version
 

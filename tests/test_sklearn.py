@@ -90,11 +90,15 @@ def test_probabilities_allow_for_labels_lost_in_one_direction():
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")
-def test_classifier_stored_by_version_0_1_still_predicts(problem):
-    stored = pickle.loads((Path(__file__).parent / "data" / "classifier-0.1.pickle").read_bytes())
+@pytest.mark.parametrize(
+    ("version", "arguments"), [("0.1", ""), ("0.2", "class_weight={-1: 1, 1: 3}")]
+)
+def test_stored_classifiers_still_predict(problem, version, arguments):
+    file = Path(__file__).parent / "data" / f"classifier-{version}.pickle"
+    stored = pickle.loads(file.read_bytes())
     model = stored["model"]
     np.testing.assert_allclose(model.predict_proba(stored["X"]), stored["probabilities"])
-    assert repr(clone(model)) == repr(model) == "OneBitClassifier()"
+    assert repr(clone(model)) == repr(model) == f"OneBitClassifier({arguments})"
     assert model.fit(problem.Psi, problem.y).score(problem.Psi, problem.y) > 0.9
 
 

@@ -16,7 +16,7 @@ from onebit._api.simulate import simulate
 from onebit._api.spectrum import spectrum
 from onebit._warnings import ConvergenceWarning, NoSignalWarning, OneBitWarning, RankWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
     "NoSignalWarning",
