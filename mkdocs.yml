@@ -15,6 +15,7 @@ nav:
       - classifier.md
       - programs.md
       - matlab.md
+      - platforms.md
   - Reference:
       - api.md
       - cli.md
