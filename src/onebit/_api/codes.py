@@ -70,7 +70,7 @@ def with_lone_edge(
     """Return the thresholds, moved by the only edge of a quantiser that is a comparator."""
     if edges is None or len(edges) > 1 or not edges[0]:
         return thresholds
-    return np.full(shape, edges[0]) + (0 if thresholds is None else thresholds)
+    return np.asarray(np.full(shape, edges[0]) + (0 if thresholds is None else thresholds))
 
 
 def has_imaginary_codes(y: Array, edges: Floats | None) -> bool:

@@ -59,6 +59,7 @@ def decode(
     NoSignalWarning
         If the bits look like pure noise. Then `x` is zero, `support` is empty, `flip_rate` is 0.5
         and `noise` is infinite.
+        Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
         If the iteration did not settle, or too many entries lie on nearly parallel columns for its
         probabilities to be trusted.

@@ -201,7 +201,7 @@ def pdas(
 
     Warns
     -----
-    ConvergenceWarning
+    NoSignalWarning, ConvergenceWarning
         As for `lasso_path`.
 
     Examples

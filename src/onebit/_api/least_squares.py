@@ -41,6 +41,7 @@ def least_squares(
     -----
     NoSignalWarning
         If the fit is no better than chance would give. Then `x` is only the best guess.
+        Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
         If `Psi` is too ill-conditioned for the iterative solver, LSMR.
     RankWarning

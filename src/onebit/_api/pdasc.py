@@ -101,6 +101,7 @@ def pdasc(
     -----
     NoSignalWarning
         If no point explains the bits better than chance would. Then `x` is only the best guess.
+        Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
         If a point of the path is not optimal, as in `lasso_path`, or the refit did not converge.
 

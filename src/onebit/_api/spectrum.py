@@ -43,7 +43,8 @@ def spectrum(
         is 0, ..., m - 1. If they lie on a lattice of step d, frequencies up to ``1 / (2 d)`` are
         searched, and otherwise up to four cycles per median gap.
     count : int, optional
-        The number of tones. By default, as many as the bits give evidence for, up to 64.
+        The number of tones: at most a third of the number of bits, and fewer on a small array.
+        By default, as many as the bits give evidence for, up to 64.
     thresholds : number or array, shape (m,) or (m, k), optional
         Known levels, as in ``sign(signal - thresholds)``. They reveal `norm`.
     edges : array, optional
@@ -61,6 +62,7 @@ def spectrum(
     -----
     NoSignalWarning
         If the bits look like pure noise. There are then no tones, unless `count` asks for some.
+        Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
         If the iteration did not settle, or the search reached 64 tones.
     OneBitWarning
