@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import onebit
 from benchmarks.problems import signs, unit
 from onebit._algorithms import least_squares
+from onebit._kernels.threads import limited_to
 from onebit._sensing import gram
+from onebit._sensing.dense import Dense
 
 # An array this small is solved directly; an operator goes to the iterative solver.
 KINDS = pytest.mark.parametrize("kind", [np.asarray, aslinearoperator])
@@ -77,7 +79,7 @@ def test_pure_noise_warns():
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i1", "c16", "c8"])
 @pytest.mark.parametrize("options", ["", "intercept", "weights intercept", "real"])
 def test_normal_equations_match_numpy(monkeypatch, order, dtype, options):
-    monkeypatch.setattr(gram, "_BLOCK_ENTRIES", 1)  # So that there are several blocks.
+    monkeypatch.setattr(gram, "_CACHED_ENTRIES", 1)  # So that there are several blocks.
     monkeypatch.setattr(least_squares, "minimum_norm_solutions", None)
     rng, m, n = np.random.default_rng(6), 1100, 13
     Psi = 3 + 9 * rng.standard_normal((m, n, 2)) @ ([1, 1j] if "c" in dtype else [1, 0])
@@ -90,6 +92,16 @@ def test_normal_equations_match_numpy(monkeypatch, order, dtype, options):
     if flags["real"]:
         A, b = np.r_[A.real, A.imag], np.r_[b.real, b.imag]
     assert_allclose(found, np.linalg.lstsq(A, b, rcond=None)[0][:n], atol=1e-14)
+
+
+@pytest.mark.parametrize("shape", [(70_001, 260), (4100, 520)], ids=["narrow", "wide"])
+def test_gram_of_many_blocks_does_not_depend_on_the_threads(shape):
+    rng = np.random.default_rng(7)
+    Psi, weights = rng.integers(-9, 9, shape, np.int8), rng.random(shape[0])
+    with limited_to(1):
+        alone = Dense(Psi).gram(weights)
+    assert_array_equal(Dense(Psi).gram(weights), alone)
+    assert_allclose(alone, (Psi.T * weights) @ Psi, atol=1e-7)
 
 
 def test_refinement_recovers_the_digits_that_squaring_loses(monkeypatch):

@@ -14,9 +14,8 @@ from systems import needs_two_cores
 
 import onebit
 from benchmarks.problems import bits, complex_normal, signals, signs
-from onebit._algorithms import jobs
 from onebit._algorithms.lasso import small, solve
-from onebit._kernels import threads
+from onebit._kernels import threads, workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
 
@@ -134,7 +133,7 @@ def test_an_error_on_one_thread_ends_the_others(monkeypatch):
 
     before = threading.active_count()
     with pytest.raises(KeyError):
-        jobs.share_out(Worker, range(9), 2)
+        workers.share_out(Worker, range(9), 2)
     assert threading.active_count() == before
 
 

@@ -1,21 +1,18 @@
-"""Running several problems so that they share their sweeps, or share the cores.
+"""Running several problems so that they share their sweeps.
 
 An algorithm is a generator. Where it needs a sweep it writes ``correlations = yield vectors``,
 and so it need not know whether it runs alone or in a batch. Where bounds will do, it writes
 ``estimates = yield from estimated(vectors)``.
 """
 
-import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable
 from itertools import islice
-from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from onebit._arrays import Floats
-from onebit._kernels.threads import limited_to, thread_count
+from onebit._kernels.workers import mapped
 from onebit._sensing.base import Estimates, Sensing
 
 
@@ -24,7 +21,6 @@ class _ToEstimate(NamedTuple):
 
 
 T = TypeVar("T")
-Task = TypeVar("Task", contravariant=True)
 Job: TypeAlias = Generator[Floats | _ToEstimate, Any, T]
 
 # Told the stage, its lambda (if it has one) and the support size; answers whether to stop.
@@ -57,19 +53,6 @@ class _Running(Generic[T]):
             self.request, self.result = None, end.value
 
 
-class _Resumer:
-    """A `Worker` whose tasks are too short to abandon."""
-
-    def do(self, task: tuple[_Running[Any], Floats | Estimates]) -> None:
-        task[0].resume(task[1])
-
-    def abandon(self) -> None:
-        pass
-
-    def finish(self) -> None:
-        pass
-
-
 def run_jobs(sensing: Sensing, jobs: Iterable[Job[T]], may_overlap: bool = False) -> list[T]:
     """Run each job to its end and return their results, in order.
 
@@ -84,7 +67,8 @@ def run_jobs(sensing: Sensing, jobs: Iterable[Job[T]], may_overlap: bool = False
         if live := [job for job in live + newcomers if job.request is not None]:
             answers, are_estimates = _sweep(sensing, [job.request for job in live])
             tasks = list(zip(live, answers, strict=True))
-            share_out(_Resumer, tasks, len(tasks) if may_overlap and are_estimates else 1)
+            threads = len(tasks) if may_overlap and are_estimates else 1
+            mapped(lambda task: task[0].resume(task[1]), tasks, threads)
             live = [job for job in live if job.request is not None]
     return [job.result for job in started]
 
@@ -101,68 +85,3 @@ def _sweep(sensing: Sensing, requests: list[Any]) -> tuple[list[Floats | Estimat
         own, values = values[: len(block)], values[len(block) :]
         answers.append(Estimates(own, errors) if isinstance(request, _ToEstimate) else own)
     return answers, errors is not None
-
-
-class Worker(Protocol[Task]):
-    """Does tasks, mostly without the GIL, in a workspace of its own."""
-
-    def do(self, task: Task) -> None:
-        """Do one task."""
-
-    def abandon(self) -> None:
-        """Make `do`, which another thread may be running, raise an exception soon."""
-
-    def finish(self) -> None:
-        """Tidy up, once all tasks have been done without an error."""
-
-
-def share_out(hire: Callable[[], Worker[T]], tasks: Sequence[T], most_threads: int) -> None:
-    """Do the `tasks` on several threads, this one among them, which end before this returns."""
-    count = max(min(thread_count(), most_threads, len(tasks)), 1)
-    if count == 1:
-        worker = hire()
-        for task in tasks:
-            worker.do(task)
-        worker.finish()
-        return
-    share, waiting, errors = thread_count() // count, deque(tasks), list[BaseException]()
-    with limited_to(share):
-        workers = [hire() for _ in range(count)]
-
-    def give_up(error: BaseException) -> None:
-        errors.append(error)
-        for worker in workers:
-            worker.abandon()
-
-    def work(worker: Worker[T]) -> None:
-        try:
-            with limited_to(share):
-                while not errors:
-                    try:
-                        task = waiting.popleft()
-                    except IndexError:
-                        return
-                    worker.do(task)
-        except BaseException as error:
-            give_up(error)
-
-    helpers = [threading.Thread(target=work, args=(worker,)) for worker in workers[1:]]
-    try:
-        with suppress(RuntimeError):  # A thread that cannot start leaves its share to the others.
-            for helper in helpers:
-                helper.start()
-        work(workers[0])
-        _wait_for(helpers)
-    except BaseException as error:  # Ctrl-C, while starting or waiting.
-        give_up(error)
-        _wait_for(helpers)
-    if errors:
-        raise errors[0]
-    for worker in workers:
-        worker.finish()
-
-
-def _wait_for(threads: list[threading.Thread]) -> None:
-    for thread in threads:
-        if thread.is_alive():
-            thread.join()

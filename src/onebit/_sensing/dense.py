@@ -111,7 +111,7 @@ class Dense(Stored):
         return squares
 
     def gram(self, weights: Floats | None = None) -> Array:
-        return gram_by_blocks(self, self.matrix.__getitem__, weights)
+        return gram_by_blocks(self, self.matrix.__getitem__, weights, is_thread_safe=True)
 
     def _may_copy(self, least: int) -> bool:
         reals = self._reals

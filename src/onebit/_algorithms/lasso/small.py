@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.jobs import share_out
 from onebit._algorithms.lasso.members import FromArray, FromGram, FromProducts, Source
 from onebit._algorithms.lasso.plan import Plan
 from onebit._algorithms.lasso.resident import ResidentPath
@@ -16,6 +15,7 @@ from onebit._algorithms.lasso.trace import Segment, Trace
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, fill_gram
 from onebit._kernels.threads import thread_count
+from onebit._kernels.workers import share_out
 from onebit._sensing.base import Sensing
 from onebit._sensing.dense import Dense
 
