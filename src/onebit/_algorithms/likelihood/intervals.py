@@ -30,7 +30,8 @@ def stand_ins(codes: Indices, edges: Floats, weights: Floats) -> Floats:
     ends = np.r_[-np.inf, edges, np.inf]
     lower, upper, shares = ends[used], ends[used + 1], shares[used]
     bounds = np.r_[edges[0], edges, edges[-1]]
-    means, variances = (bounds[used] + bounds[used + 1]) / 2, np.diff(edges).min() ** 2
+    means = (bounds[used] + bounds[used + 1]) / 2
+    variances = np.full(len(used), np.diff(edges).min() ** 2)
     for _ in range(_EM_STEPS):
         centre = inner(shares, means)
         spread = np.sqrt(inner(shares, (means - centre) ** 2 + variances))
