@@ -166,7 +166,7 @@ def main():
     reference = np.transpose(next(iter(results.values())))[0]
     for label, rows in results.items():
         times, violations = np.transpose(rows)
-        cells = [f"{1e3 * t:.1f}" for t in times]
+        cells = [f"{1e3 * t:.{1 + (t < 1e-3):d}f}" for t in times]
         if violations.any():
             cells = [f"{c} ({r:.1f}x)" for c, r in zip(cells, times / reference, strict=True)]
         worst = f"{violations.max():.0e}" if violations.any() else ""
