@@ -22,3 +22,12 @@ cdef inline double *doubles_of(array, Py_ssize_t count) except NULL:
 
 cdef inline Py_ssize_t *indices_of(array, Py_ssize_t count) except NULL:
     return <Py_ssize_t *>data_of(array, count * sizeof(Py_ssize_t))
+
+
+cdef enum:
+    LINE = 8  # Doubles in a cache line.
+
+
+cdef inline double *on_cache_line(double *room) noexcept nogil:
+    """The first cache line within `room`, which must have a LINE to spare."""
+    return room + -(<size_t>room // sizeof(double)) % LINE

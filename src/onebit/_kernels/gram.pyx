@@ -6,7 +6,7 @@ second-level cache, and passes the later rows through the first-level one, a gro
 
 from libc.string cimport memset
 
-from onebit._kernels.buffers cimport doubles_of
+from onebit._kernels.buffers cimport LINE, doubles_of, on_cache_line
 from onebit._kernels.native cimport (
     OF_DOUBLE,
     OF_SINGLE,
@@ -15,8 +15,10 @@ from onebit._kernels.native cimport (
     Rows,
     add_dots,
     do_in_pieces,
+    moved,
     poll_interrupt,
     rows_of,
+    slice_length,
 )
 
 
@@ -24,10 +26,7 @@ cdef enum:
     GROUP = 6  # As many vectors as a tile takes.
     BLOCK = 96
     CHUNK = 512
-    LINE = 8  # Doubles in a cache line.
     STRIDE = CHUNK + LINE  # Rows that were a page apart would compete for the same cache sets.
-
-cdef double WORK_PER_SLICE = 2e9  # Multiply-adds between two polls for Ctrl-C.
 
 
 cdef struct Task:
@@ -57,7 +56,7 @@ def fill_gram(
     if weights is not None:
         task.weights = doubles_of(weights, rows.length)
     cdef double work = <double>count * rows.length, last_poll = 0  # For one row.
-    cdef Py_ssize_t step = GROUP * <Py_ssize_t>(WORK_PER_SLICE / (GROUP * work + 1) + 2)
+    cdef Py_ssize_t step = slice_length(GROUP, work)
     cdef Division division = Division(size=0, cost=0, grain=4, longest=0)
     with nogil:
         while task.first < count:
@@ -103,7 +102,7 @@ cdef void add_chunk(
 ) noexcept nogil:
     """Add the products of the entries from `offset` on, for the columns from `start` to `stop`."""
     cdef double[GROUP * STRIDE + LINE] room
-    cdef double *group = &room[-(<size_t>room // sizeof(double)) % LINE]
+    cdef double *group = on_cache_line(room)
     cdef Rows rows = task.rows
     cdef Py_ssize_t spacing = task.spacing
     cdef Product product = Product(rows, group, 0, STRIDE, NULL, spacing * task.stride, NULL)
@@ -124,9 +123,7 @@ cdef void add_chunk(
 
 
 cdef inline const void *entry(const Rows *rows, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    if rows.type == OF_SINGLE:
-        return <const float *>rows.data + i * rows.stride + j
-    return <const double *>rows.data + i * rows.stride + j
+    return moved(rows.data, i * rows.stride + j, rows.type)
 
 
 cdef inline void copy_weighted(

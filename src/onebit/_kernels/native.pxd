@@ -25,6 +25,8 @@ cdef extern from "parallel.h" nogil:
         Py_ssize_t grain
         Py_ssize_t longest
 
+    Py_ssize_t item_size(int type)
+
 
 ctypedef void (*Piece)(const void *task, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 
@@ -47,3 +49,12 @@ cdef inline void add_product(
     else:
         product.vector_stride, product.out_stride = matrix.length, matrix.count
         add_dots(&product, threads)
+
+
+cdef inline void *moved(const void *data, Py_ssize_t count, int kind) noexcept nogil:
+    return <char *>data + count * item_size(kind) if data else NULL
+
+
+cdef inline Py_ssize_t slice_length(Py_ssize_t grain, double work) noexcept nogil:
+    """How many items of `work` multiply-adds to do between two polls for Ctrl-C."""
+    return grain * <Py_ssize_t>(2e9 / (grain * work + 1) + 2)

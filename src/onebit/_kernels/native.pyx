@@ -40,7 +40,6 @@ cdef extern from "parallel.h" nogil:
         int combining
         const Rounding *rounding
 
-    Py_ssize_t item_size(int type)
     void run_product(const Product *product, Method method, int threads)
     void run_pieces(Piece do_piece, const void *task, Division division, int threads)
     void touch_pages(char *memory, Py_ssize_t size, int threads)
@@ -190,10 +189,6 @@ cdef Rounding begin_rounding(
             poll_interrupt(&last_poll)
             start += BYTES_PER_SLICE
     return Rounding(<void *>copy.data, copy.type, copy.stride, &gains[0], &errors[0])
-
-
-cdef inline void *moved(const void *data, Py_ssize_t count, int kind) noexcept nogil:
-    return <char *>data + count * item_size(kind) if data else NULL
 
 
 cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil:

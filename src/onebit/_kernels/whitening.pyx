@@ -7,7 +7,7 @@ triangle ``W = inv(U')``, and ``inv(A) = W' W``. Most of them are products in th
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
-from onebit._kernels.buffers cimport doubles_of
+from onebit._kernels.buffers cimport LINE, doubles_of, on_cache_line
 from onebit._kernels.native cimport (
     Division,
     Product,
@@ -16,6 +16,7 @@ from onebit._kernels.native cimport (
     do_in_pieces,
     poll_interrupt,
     rows_of,
+    slice_length,
 )
 
 from numpy import empty, zeros
@@ -29,7 +30,6 @@ cdef enum:
     WIDTH = 256
 
 cdef double ROUNDING = 1e-13  # The least pivot, relative to its diagonal entry.
-cdef double WORK_PER_SLICE = 2e9  # Multiply-adds between two polls for Ctrl-C.
 
 
 cdef struct Whitening:
@@ -123,7 +123,7 @@ def whiten(root, rows, int threads, bint keeps=True):
     cdef const double *weights = <const double *>task.root.data
     cdef double work = size * (size + 1.0) / 2, last_poll = 0  # For one column.
     cdef Division division = Division(size=0, cost=0, grain=STRIP, longest=WIDTH - 1)
-    cdef Py_ssize_t step = WIDTH * <Py_ssize_t>(WORK_PER_SLICE / (WIDTH * work + 1) + 2)
+    cdef Py_ssize_t step = slice_length(WIDTH, work)
     with nogil:
         while task.offset < length:
             division.size = min(step, length - task.offset)
@@ -145,8 +145,8 @@ cdef void whiten_columns(const void *shared, Py_ssize_t start, Py_ssize_t stop) 
 
 
 cdef void whiten_strip(const Whitening *task, Py_ssize_t offset, Py_ssize_t width) noexcept nogil:
-    cdef double[DEPTH * WIDTH + 8] room
-    cdef double *panel = &room[-(<size_t>room // sizeof(double)) % 8]  # On a cache line.
+    cdef double[DEPTH * WIDTH + LINE] room
+    cdef double *panel = on_cache_line(room)
     cdef double *squares = task.squares + offset
     cdef Py_ssize_t i, j, first = 0, stride = padded(width)
     cdef Product product = Product(task.rows, NULL, 0, task.root.stride, panel, stride, NULL)
