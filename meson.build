@@ -96,9 +96,14 @@ cython_args += '--shared=onebit._kernels._cyutility'
 modules = {
   '': ['_pdas'],
   '_kernels': [
-    'certificate', 'cholesky', 'comparator', 'covariance', 'gram', 'mixtures', 'native',
-    'newton', 'pivoting', 'scoring', 'sites', 'slots', 'system', 'vectors', 'whitening',
+    'certificate', 'cholesky', 'covariance', 'gram', 'native', 'pivoting', 'system', 'vectors',
+    'whitening',
   ],
+  '_algorithms/bayes': ['sites'],
+  '_algorithms/bayes/channels': ['comparator', 'scoring'],
+  '_algorithms/bayes/gaussian': ['newton'],
+  '_algorithms/bayes/priors': ['mixtures'],
+  '_algorithms/bayes/supports': ['slots'],
   '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
 }
 not_installed = []

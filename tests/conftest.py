@@ -9,7 +9,7 @@ import scipy.io
 from hypothesis import HealthCheck, settings
 
 import onebit
-from onebit._algorithms.lasso import small
+from onebit._algorithms.lasso import costs, small
 from onebit._kernels import native
 
 settings.register_profile(
@@ -63,6 +63,17 @@ def route(request, monkeypatch):
     """Run a test of the lasso as small matrices are solved, and again as large ones are."""
     if request.param == "general":
         monkeypatch.setattr(small, "MOST_ENTRIES", 0)
+
+
+@pytest.fixture
+def no_room(monkeypatch):
+    """No column fits in memory, so conjugate gradients must solve even a small problem."""
+
+    def refuse(size):
+        raise MemoryError
+
+    monkeypatch.setattr(costs, "require_memory", refuse)
+    monkeypatch.setattr(costs.Costs, "must_store", lambda *_: False)
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import Channel
-from onebit._algorithms.likelihood.columns import Columns
-from onebit._algorithms.likelihood.exact import ExactPosterior
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.gaussian.columns import Columns
+from onebit._algorithms.bayes.gaussian.exact import ExactPosterior
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
 from onebit._sensing.centred import projected_away

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import Channel
-from onebit._algorithms.likelihood.intervals import IntervalChannel
-from onebit._algorithms.likelihood.signs import SignChannel
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.channels.intervals import IntervalChannel
+from onebit._algorithms.bayes.channels.signs import SignChannel
 from onebit._api.vectors import as_bits, finite_array, numeric_array
 from onebit._arrays import Array, Floats
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit._algorithms.bayes.design import Design, Snapshot
+from onebit._algorithms.bayes.infer import infer
+from onebit._algorithms.bayes.iteration import ESTABLISHED, Fit, Iteration
+from onebit._algorithms.bayes.prediction import predictor
 from onebit._algorithms.jobs import Job, run_jobs
-from onebit._algorithms.likelihood.design import Design, Snapshot
-from onebit._algorithms.likelihood.infer import infer
-from onebit._algorithms.likelihood.iteration import ESTABLISHED, Fit, Iteration
-from onebit._algorithms.likelihood.prediction import predictor
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import calibrated_fields, estimate_fields, one_or_batch
 from onebit._api.groups import Group

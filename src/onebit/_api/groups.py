@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.channels.intervals import stand_ins
 from onebit._algorithms.covariates import Covariates
 from onebit._algorithms.lasso.size import Size
-from onebit._algorithms.likelihood.channel import Channel
-from onebit._algorithms.likelihood.intervals import stand_ins
 from onebit._api.codes import channel_of
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from onebit._algorithms.bayes.detection import beats_chance
 from onebit._algorithms.least_squares import fit_least_squares
-from onebit._algorithms.likelihood.detection import beats_chance
 from onebit._api.call import solver_call
 from onebit._api.estimates import calibrated_fields, one_or_batch
 from onebit._api.inputs import Inputs

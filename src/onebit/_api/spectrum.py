@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms.likelihood.iteration import Iteration
+from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.periodogram import outline
 from onebit._algorithms.tones.search import MOST_TONES, Tones, find_tones
 from onebit._api import options

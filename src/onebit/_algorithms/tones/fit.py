@@ -20,9 +20,9 @@ from typing import Self
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import Cavity
-from onebit._algorithms.likelihood.intervals import IntervalChannel
-from onebit._algorithms.likelihood.iteration import FIRST_STEP
+from onebit._algorithms.bayes.channels.base import Cavity
+from onebit._algorithms.bayes.channels.intervals import IntervalChannel
+from onebit._algorithms.bayes.iteration import FIRST_STEP
 from onebit._algorithms.tones.atoms import Atoms
 from onebit._algorithms.tones.posterior import Posterior, Sites
 from onebit._algorithms.tones.record import Record

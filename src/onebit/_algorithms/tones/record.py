@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import Channel
+from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.periodogram import Periodogram
 from onebit._arrays import Floats

@@ -17,7 +17,7 @@ products estimates the information (Berndt, Hall, Hall and Hausman), and gives a
 
 import numpy as np
 
-from onebit._algorithms.likelihood.iteration import Iteration
+from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.fit import Fit
 from onebit._algorithms.tones.posterior import inverses
 from onebit._arrays import Floats

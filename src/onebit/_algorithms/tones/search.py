@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.likelihood.channel import FIRST_RATE
-from onebit._algorithms.likelihood.iteration import Iteration
+from onebit._algorithms.bayes.channels.base import FIRST_RATE
+from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.candidates import Candidate, candidates
 from onebit._algorithms.tones.fit import Fit
 from onebit._algorithms.tones.record import Record

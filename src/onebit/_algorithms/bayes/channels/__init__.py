@@ -1,0 +1,1 @@
+"""How a measured value becomes a code."""

@@ -1,0 +1,124 @@
+"""Psi as the inference sees it: no row dominates, and the columns are centred and of equal size.
+
+Signs do not change when a row and its noise are multiplied by a positive gain, so gains lose
+nothing. They keep a few huge entries from setting the size of their columns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.jobs import Job, estimated
+from onebit._arrays import Floats, Indices
+from onebit._sensing.base import Sensing
+from onebit._sensing.centred import Centred, orthonormal, projected_away
+from onebit._sensing.rows import Reweighted
+from onebit._sensing.scaled import Scaled, estimated_squares
+
+# In robust standard deviations of its column: an entry that calls for gains, and the largest after.
+_HUGE, _LARGE = 10, 5
+_FAINT = 0.1  # Rows with less of the mean square than this are mostly noise, and stay small.
+
+
+@dataclass(eq=False)
+class Design:
+    """The matrix `sensing`, and the `covariates` that it is orthogonal to.
+
+    Both have unit mean square. `basis` holds the orthonormal covariates of the `original` matrix.
+    Scaling a column keeps the sign of its entry, so x `is_nonnegative` in either.
+    """
+
+    original: Sensing
+    basis: Floats
+    has_intercept: bool
+    is_nonnegative: bool
+    row_gains: Floats | None = None
+    sensing: Scaled = field(init=False)
+
+    def __post_init__(self) -> None:
+        matrix, basis, m = self.original, self.basis, self.original.shape[0]
+        self.gains = np.ones(m) if self.row_gains is None else self.row_gains
+        if self.row_gains is not None:
+            matrix, basis = Reweighted(matrix, self.gains), orthonormal(basis * self.gains)
+        self.sensing = Scaled(Centred(matrix, basis) if len(basis) else matrix)
+        self.covariates = np.sqrt(m) * basis
+
+    def with_gains(self, gains: Floats) -> Self:
+        """Return the design whose rows have these gains too."""
+        return replace(self, row_gains=self.gains * gains)
+
+    def with_even_rows(self) -> Self:
+        """Return the design whose rows are of similar size, as random products estimate it."""
+        sensing, rng = self.sensing, np.random.default_rng(5)
+        squares = estimated_squares(
+            lambda count: sensing.apply(rng.standard_normal((count, sensing.shape[1]))),
+            sensing.entry_width,
+            sensing.sweep_width,
+        )
+        return self.with_gains((squares / squares.mean() + _FAINT) ** -0.5)
+
+    def target(self, channel: Channel) -> Floats:
+        """Return the weighted part of the channel's y that the covariates do not explain."""
+        weights = channel.weights * (len(channel.y) / channel.weights.sum())
+        if not len(self.covariates):
+            return np.asarray(weights * channel.y)
+        basis = self.covariates / np.sqrt(len(weights))
+        return np.asarray(
+            projected_away(projected_away(channel.y[None], basis) * weights, basis)[0]
+        )
+
+    @cached_property
+    def live(self) -> Indices:
+        """The entries whose columns are not zero, known after the first sweep."""
+        return np.flatnonzero(self.sensing.factors[:: self.sensing.entry_width])
+
+    def tamed(self, suspects: Indices) -> Self:
+        """Return the design with gains that tame huge entries in the columns `suspects`, if any."""
+        peaks = np.zeros(len(self.gains))
+        for column in self.original.columns(suspects) if suspects.size else ():
+            sizes = np.abs(column - self.has_intercept * np.median(column))
+            if sizes.any():  # The zeros of a sparse column say nothing of its scale.
+                typical = np.quantile(sizes[sizes > 0], 0.9, method="lower") / 1.645
+                np.maximum(peaks, sizes / typical, out=peaks)
+        if peaks.max() <= _HUGE:
+            return self
+        width = self.original.entry_width  # Both parts of a complex row get the same gain.
+        peaks = peaks.reshape(-1, width).max(axis=1)
+        return self.with_gains(np.repeat(_LARGE / np.maximum(peaks, _LARGE), width))
+
+
+class Snapshot(NamedTuple):
+    """One problem. Snapshots have one design, unless each has its own thresholds or weights."""
+
+    design: Design
+    channel: Channel
+
+
+def redesigned(snapshots: list[Snapshot], change: Callable[[Design], Design]) -> list[Snapshot]:
+    """Change each design once."""
+    changed = {design: change(design) for design in dict.fromkeys(s.design for s in snapshots)}
+    return [Snapshot(changed[design], channel) for design, channel in snapshots]
+
+
+def live_entries(snapshots: list[Snapshot]) -> Indices:
+    """Return the entries that some snapshot measures."""
+    return reduce(
+        np.union1d, (design.live for design in {snapshot.design for snapshot in snapshots})
+    )
+
+
+def sweep(snapshots: list[Snapshot], blocks: list[Floats]) -> Job[list[Floats]]:
+    """Correlate a block of vectors for each snapshot. The job runs on the first one's matrix.
+
+    These sweeps only rank and test columns, so estimates will do: their errors are about a
+    hundredth of the correlations of noise.
+    """
+    if all(snapshot.design is snapshots[0].design for snapshot in snapshots):
+        correlations = (yield from estimated(np.concatenate(blocks))).values
+        return list(correlations.reshape(len(blocks), len(blocks[0]), -1))
+    pairs = zip(snapshots, blocks, strict=True)
+    return [design.sensing.correlate(block) for (design, _), block in pairs]

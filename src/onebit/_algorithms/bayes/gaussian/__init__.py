@@ -1,0 +1,1 @@
+"""The engines that find the marginals of a product of Gaussian sites."""

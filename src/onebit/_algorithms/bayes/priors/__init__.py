@@ -1,0 +1,1 @@
+"""What is believed of x before the bits are seen."""

@@ -1,0 +1,1 @@
+"""Which entries are nonzero: the working set, the sampler and credible sets."""

@@ -1,0 +1,61 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("pywt")
+pytest.importorskip("matplotlib")
+
+
+@pytest.fixture
+def example(monkeypatch, capsys, tmp_path):
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(Path(__file__).parents[2] / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def errors(output):
+    return [float(value) for value in re.findall(r"error ([\d.]+)", output)]
+
+
+@pytest.mark.parametrize(
+    "arguments", [("ecg.py", "-m", 2500), ("image.py", "--size", 64, "--bits-per-pixel", 8)]
+)
+def test_real_signals(example, arguments):
+    fast, accurate = errors(example(*arguments, "--plot", "picture.png"))
+    assert accurate < 0.25
+    assert accurate < fast < 0.4
+    assert Path("picture.png").stat().st_size > 5000
+
+
+def test_mimo(example):
+    (error,) = errors(example("mimo.py", "--antennas", 32, "--pilots", 24, "--paths", 3))
+    assert error < 0.15
+
+
+def test_directions(example):
+    output = example("directions.py", "--plot", "picture.png")
+    found = [float(angle) for angle in re.findall(r"source at +(-?[\d.]+)", output)]
+    assert found == pytest.approx([-40, 8, 14], abs=1)
+    assert Path("picture.png").stat().st_size > 5000
+
+
+def test_gps(example, outside_file):
+    recording = outside_file("gps-l1-4mhz-iq.bin")
+    output = example("gps.py", recording, "--satellites", 1, 26, 31, "--doppler", 1000)
+    found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)}
+    assert found == pytest.approx({26: 3599, 31: 1159}, abs=1)
+
+
+@pytest.mark.parametrize("options", [(), ("--two-bits",)])
+def test_gps_snapshots_show_weak_satellites(example, outside_file, options):
+    search = "--satellites", 1, 18, 25, "--doppler", 2750, "--snapshots", 5
+    output = example("gps.py", outside_file("gps-l1-4mhz-iq.bin"), *search, *options)
+    found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)[:2]}
+    assert found == pytest.approx({18: 2440, 25: 549}, abs=1)
