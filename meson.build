@@ -100,10 +100,10 @@ modules = {
     'whitening',
   ],
   '_algorithms/bayes': ['sites'],
-  '_algorithms/bayes/channels': ['comparator', 'scoring'],
+  '_algorithms/bayes/channels': ['comparator', 'likelihood', 'quantiser'],
   '_algorithms/bayes/gaussian': ['newton'],
   '_algorithms/bayes/priors': ['mixtures'],
-  '_algorithms/bayes/supports': ['slots'],
+  '_algorithms/bayes/supports': ['chain', 'laplace', 'powers'],
   '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
 }
 not_installed = []

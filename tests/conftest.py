@@ -9,6 +9,7 @@ import scipy.io
 from hypothesis import HealthCheck, settings
 
 import onebit
+from onebit._algorithms.bayes import planner
 from onebit._algorithms.lasso import costs, small
 from onebit._kernels import native
 
@@ -63,6 +64,26 @@ def route(request, monkeypatch):
     """Run a test of the lasso as small matrices are solved, and again as large ones are."""
     if request.param == "general":
         monkeypatch.setattr(small, "MOST_ENTRIES", 0)
+
+
+@pytest.fixture(params=planner.Engine, ids=lambda engine: engine.name)
+def engine(request, force_engine):
+    """Run a test of `decode` with each engine."""
+    force_engine(request.param)
+    return request.param
+
+
+@pytest.fixture
+def force_engine(monkeypatch):
+    """Return a function that makes `decode` use one engine, and no other after it."""
+
+    def force(engine):
+        monkeypatch.setattr(planner, "plan", lambda *_: (engine,))
+        monkeypatch.setattr(planner, "second_opinions", lambda *_: planner.Opinions(*3 * [False]))
+        monkeypatch.setattr(planner.Size, "can_sample", lambda *_: False)
+        monkeypatch.setattr(planner.Size, "refinable", lambda *_: 0)
+
+    return force
 
 
 @pytest.fixture

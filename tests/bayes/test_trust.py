@@ -1,7 +1,5 @@
 """`decode` off the paper's model: right answers, or probabilities that admit their doubt."""
 
-import itertools
-
 import numpy as np
 import pytest
 from checks import standard_error
@@ -10,12 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import onebit
 from benchmarks import hard_problems, problems
 from benchmarks.reference import error, is_exact, vamp
-from onebit._algorithms.bayes.gaussian import newton
-from onebit._algorithms.bayes.gaussian.columns import Columns
-from onebit._algorithms.bayes.priors.sparse import Mixture
-from onebit._algorithms.bayes.supports.regression import Regression
-from onebit._algorithms.bayes.supports.sampler import Chain
-from onebit._kernels.covariance import Covariance
 
 
 def decoded(problem, count, **options):
@@ -66,7 +58,7 @@ def test_nearly_parallel_columns_share_credible_sets(problem):
 
 @pytest.mark.slow
 def test_entries_spread_over_their_neighbours_are_not_taken_for_many():
-    results = [onebit.decode(*hard_problems.parallel(0.99)(seed)[:2]) for seed in range(16, 20)]
+    results = [onebit.decode(*hard_problems.parallel(0.99)(seed)[:2]) for seed in range(20)]
     assert max(result.inclusion.sum() for result in results) < 15
     assert min(len(result.credible_sets) for result in results) >= 2
 
@@ -127,7 +119,7 @@ def test_flip_rates_are_equal_unless_the_bits_show_otherwise(offset):
         assert result.flip_rates == (result.flip_rate, result.flip_rate)
 
 
-@pytest.mark.filterwarnings("ignore::onebit.OneBitWarning")
+@pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
 def test_few_bits():
     errors = [error(*run) for run in decoded(hard_problems.simulated(117, 500, 10), 16)]
     assert np.mean(errors) <= 0.62 + standard_error(errors)
@@ -140,43 +132,3 @@ def test_inclusion_is_calibrated():
         among = (low < inclusion) & (inclusion <= high)
         slack = 0.02 + 3 * standard_error(is_nonzero[among])
         assert is_nonzero[among].mean() == pytest.approx(inclusion[among].mean(), abs=slack)
-
-
-@pytest.mark.parametrize(("k", "m"), [(7, 30), (70, 60), (130, 55), (230, 300)])
-def test_covariance_in_either_dimension(k, m):
-    rng = np.random.default_rng(0)
-    C, d, lam = rng.standard_normal((k, m)), rng.random(m) + 0.1, 10 ** rng.uniform(-1, 3, k)
-    expected, found = (
-        np.linalg.inv(C * d @ C.T + np.diag(lam)),
-        Covariance(Columns(C, 0), d, lam, 1),
-    )
-    assert_allclose(found.times(np.eye(k)), expected, atol=1e-9)
-    assert_allclose(found.variances, expected.diagonal(), rtol=1e-7)
-    assert_allclose(found.value_variances, (C.T @ expected @ C).diagonal(), rtol=1e-7)
-    # Its cross terms show in the variance that undecided entries add to the cavities.
-    widening, zeros = rng.random(k) + 0.1, np.zeros(m)
-    of_w = np.array([0 * lam, expected.diagonal(), 0 * lam])
-    added = newton.widened(
-        found, of_w, np.zeros((3, m)), widening, (d, zeros), zeros, (zeros, zeros)
-    )
-    assert_allclose(added[1], widening / expected.diagonal() @ (expected @ C) ** 2, rtol=1e-7)
-
-
-@pytest.mark.parametrize("width", [1, 2])
-def test_sampler_agrees_with_enumerating_every_support(width):
-    rng, n, odds = np.random.default_rng(0), 8, 0.2
-    C = 0.3 * (rng.standard_normal((width * n, 40)) + 2 * rng.standard_normal(40))
-    shifts, G = C @ (C[1] - C[5] + C[6] + rng.standard_normal(40)), C @ C.T
-    supports, weights, means = np.array(list(itertools.product([False, True], repeat=n))), [], []
-    for support in supports:
-        S, mean = support.repeat(width), np.zeros(width * n)
-        precision = G[np.ix_(S, S)] + np.eye(S.sum())
-        mean[S] = np.linalg.solve(precision, shifts[S])
-        means.append(mean)
-        evidence = np.exp(mean @ shifts / 2) / np.sqrt(np.linalg.det(precision))
-        weights.append(odds ** support.sum() * evidence)
-    regression = Regression(Columns(C, 0), np.ones(40), 0 * shifts, 0 * shifts, shifts)
-    slabs = Mixture(np.array([odds]), np.zeros((width, 1)), np.ones(1), np.zeros(1), False)
-    sample = Chain([regression], [slabs], np.arange(n), np.array([0]), 3).run()
-    assert_allclose(sample.verdict.inclusion, np.average(supports, 0, weights), atol=0.1)
-    assert_allclose(sample.moments[0].mean, np.average(means, 0, weights), atol=0.1)

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit._algorithms.bayes.channels.base import Channel
-from onebit._algorithms.bayes.gaussian.columns import Columns
-from onebit._algorithms.bayes.gaussian.exact import ExactPosterior
+from onebit._algorithms.bayes.ep import Propagation
+from onebit._algorithms.bayes.gaussian.exact import Columns, Exact
+from onebit._algorithms.bayes.iteration import Iteration
+from onebit._algorithms.bayes.priors.base import NoEntries
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
 from onebit._sensing.centred import projected_away
 
-_MOST_ITERATIONS, _SETTLED = 50, 1e-3
+_SETTLED, _LEAST_CYCLES = 1.5e-3, 7
 _SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the bits.
 
 
@@ -96,12 +98,9 @@ class Covariates:
         if not size:
             return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)), channel.known_unit)
         columns = np.vstack([root_m * self.basis, centred / size])
-        posterior = ExactPosterior(
-            channel, Columns(columns, len(columns)), dots(y[None], columns)[0] / len(y)
-        )
-        for iteration in range(_MOST_ITERATIONS):
-            if posterior.update(0.7) < _SETTLED and iteration > 5:
-                break
-        length, errors = float(posterior.mean[-1] / size), np.sqrt(posterior.variances)
-        unit = posterior.channel.known_unit
-        return self.offsets(posterior.values, length * signal, length, errors, unit)
+        engine = Exact(Columns(columns, len(columns), 1), channel)
+        ep = Propagation(NoEntries(), [channel], [engine])
+        ep.run(Iteration(None), _SETTLED, _LEAST_CYCLES)
+        _, values, errors = engine.solution()
+        length = inner(values, centred) / inner(centred, centred)
+        return self.offsets(values, length * signal, length, errors, ep.channels[0].known_unit)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms.bayes.design import Design, Snapshot
 from onebit._algorithms.bayes.infer import infer
-from onebit._algorithms.bayes.iteration import ESTABLISHED, Fit, Iteration
+from onebit._algorithms.bayes.iteration import Iteration
+from onebit._algorithms.bayes.posterior import Caveat, Fit, Posterior
 from onebit._algorithms.bayes.prediction import predictor
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._api.call import Callback, solver_call
@@ -22,6 +23,13 @@ from onebit._arrays import Floats
 from onebit._kernels.products import inner, row_norms
 from onebit._warnings import ConvergenceWarning, NoSignalWarning
 from onebit.results import DecodeResult
+
+_CAVEATS = {
+    Caveat.COLLINEAR: "Psi has nearly parallel columns, and too many entries matter to weigh them "
+    "against each other; trust Psi @ x, but not support, inclusion or stderr",
+    Caveat.UNPLACED: "y has a signal, but so many columns could carry it that no credible set "
+    "holds it; trust Psi @ x, and read inclusion for the candidates",
+}
 
 
 def decode(
@@ -61,8 +69,8 @@ def decode(
         and `noise` is infinite.
         Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
-        If the iteration did not settle, or too many entries lie on nearly parallel columns for its
-        probabilities to be trusted.
+        If the iteration did not meet its tolerance, or too many entries lie on nearly parallel
+        columns for its probabilities to be trusted, or no credible set holds the signal.
 
     Examples
     --------
@@ -117,26 +125,21 @@ def _decode(inputs: Inputs, problems: list[_Problem]) -> Job[list[DecodeResult]]
     call = inputs.call
     iteration = Iteration(call.reporter(problems[0].number))
     snapshots = [Snapshot(design, group.channel(number)) for number, group, design in problems]
-    fits = yield from infer(snapshots, iteration)
-    if fits is None:
+    posterior = yield from infer(snapshots, iteration)
+    if posterior is None:
         call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
         return [_nothing(inputs, group, number) for number, group, _ in problems]
-    if not all(np.isfinite(fit.mean).all() for fit in fits):
+    if not all(np.isfinite(fit.mean).all() for fit in posterior.fits):
         raise ValueError(
             "decode lost all its digits, as it can if the weights are huge; lower them"
         )
-    is_reliable = fits[0].is_reliable
-    if not iteration.converged and not iteration.is_stopped:
+    if posterior.caveat is not None and not iteration.is_stopped:
+        call.warn(ConvergenceWarning, _CAVEATS[posterior.caveat])
+    elif not posterior.converged and not iteration.is_stopped:
         call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
-    elif not is_reliable:
-        call.warn(
-            ConvergenceWarning,
-            "Psi has nearly parallel columns, and too many entries matter to weigh them against "
-            "each other; trust Psi @ x, but not support, inclusion or stderr",
-        )
     return [
-        _result(inputs, problem.group, fit, iteration.converged and is_reliable)
-        for problem, fit in zip(problems, fits, strict=True)
+        _result(inputs, problem.group, posterior, fit)
+        for problem, fit in zip(problems, posterior.fits, strict=True)
     ]
 
 
@@ -152,9 +155,9 @@ def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
     )
 
 
-def _result(inputs: Inputs, group: Group, fit: Fit, converged: bool) -> DecodeResult:
+def _result(inputs: Inputs, group: Group, posterior: Posterior, fit: Fit) -> DecodeResult:
     covariates, channel = group.covariates, fit.channel
-    support = np.flatnonzero(fit.verdict.doubt < ESTABLISHED)
+    support = np.flatnonzero(posterior.inclusion.is_established)
     signal = group.measure(fit.mean) if len(covariates.basis) else fit.values
     length = float(np.sqrt(inner(fit.mean, fit.mean)))
     offsets = covariates.offsets(
@@ -163,17 +166,17 @@ def _result(inputs: Inputs, group: Group, fit: Fit, converged: bool) -> DecodeRe
     flipped = group.for_given_rows(channel.flip_probability(fit.cavity), channel.flip_rate)
     result = DecodeResult(
         **estimate_fields(inputs, fit.mean, offsets, support),
-        converged=converged,
+        converged=posterior.converged and posterior.caveat is None,
         flip_rate=channel.flip_rate,
         noise=channel.noise / (covariates.size_of(signal, channel.weights) or np.nan),
         flip_probability=_per_bit(inputs, flipped),
         stderr=row_norms(fit.errors.reshape(inputs.shape[1], -1)[support]),
-        inclusion=fit.verdict.inclusion.copy(),
-        credible_sets=tuple(sorted([*support[:, None].copy(), *fit.shared_sets], key=min)),
-        flip_rates=(channel.lost, channel.gained),
+        inclusion=posterior.inclusion.chances.copy(),
+        credible_sets=tuple(sorted([*support[:, None].copy(), *posterior.shared_sets], key=min)),
+        flip_rates=(channel.rates[0], channel.rates[-1]),
     )
     # For the classifier alone, so it is no field, and is worked out only if it is called.
-    flags = {"is_unbiased": fit.is_cavity_fair, "has_intercept": covariates.has_intercept}
+    flags = {"is_unbiased": posterior.is_cavity_fair, "has_intercept": covariates.has_intercept}
     vars(result)["_predictor"] = partial(predictor, channel, fit.cavity, length, **flags)
     return result
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from onebit._algorithms.bayes.channels.base import Channel
-from onebit._algorithms.bayes.channels.intervals import stand_ins
+from onebit._algorithms.bayes.channels.intervals import surrogates
 from onebit._algorithms.covariates import Covariates
 from onebit._algorithms.lasso.size import Size
 from onebit._api.codes import channel_of
@@ -134,5 +134,5 @@ class Group:
         values = self.y
         if self.edges is not None:
             codes = values.astype(np.intp)
-            values = np.array([stand_ins(row, self.edges, self._roots**2) for row in codes])
+            values = np.array([surrogates(row, self.edges, self._roots**2) for row in codes])
         return values if self.weights is None else values * self._roots

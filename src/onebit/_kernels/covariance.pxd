@@ -1,7 +1,7 @@
 cdef class Covariance:
     cdef readonly object variances, value_variances
-    cdef object rows, root, whitened, prior, errors
+    cdef object root, whitened, prior
     cdef int threads
 
     cdef int multiply(self, const double *vectors, Py_ssize_t count, double *out) except -1
-    cdef with_values(self, const Py_ssize_t *positions, Py_ssize_t count)
+    cdef int fill_rows(self, const Py_ssize_t *positions, Py_ssize_t count, double *out) except -1

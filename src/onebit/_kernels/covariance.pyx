@@ -10,7 +10,7 @@ lengths of the columns of ``W C``, which need not be stored.
 from onebit._kernels.buffers cimport doubles_of
 from onebit._kernels.native cimport Rows, add_product, rows_of
 
-from numpy import zeros
+from numpy import log, zeros
 
 from onebit._kernels.gram import fill_gram
 from onebit._kernels.memory import require_memory
@@ -27,11 +27,11 @@ cdef class Covariance:
         cdef Py_ssize_t k, m
         k, m = columns.rows.shape
         require_memory(8.0 * (4 * k * m + 3 * min(k, m) ** 2))
-        self.threads, self.rows = threads, columns.rows
+        self.threads = threads
         rows, weights, diagonal = columns.rows, bit_precisions, precisions
         if k > m:
-            self.prior, self.errors = 1 / precisions, 1 / bit_precisions
-            rows, weights, diagonal = columns.by_bits, self.prior, self.errors
+            self.prior = 1 / precisions
+            rows, weights, diagonal = columns.by_bits, self.prior, 1 / bit_precisions
         matrix = workspace(len(rows))
         fill_gram(matrix, rows, 0, weights, 1, threads)
         self.root = whitener(matrix, diagonal, threads)
@@ -40,7 +40,12 @@ cdef class Covariance:
             self.variances, self.value_variances = own, carried
         else:
             self.variances = what_is_left(self.prior, carried, 1e-13)
-            self.value_variances = what_is_left(self.errors, own, 0)
+            self.value_variances = what_is_left(diagonal, own, 0)
+
+    @property
+    def log_determinant(self):
+        """Of A."""
+        return -2 * float(log(self.root.diagonal()).sum())
 
     def times(self, vectors):
         """Return ``vectors @ covariance``."""
@@ -71,29 +76,23 @@ cdef class Covariance:
                 out[v * k + j] = free[v * k + j] - prior[j] * out[v * k + j]
         return 0
 
-    cdef with_values(self, const Py_ssize_t *positions, Py_ssize_t count):
-        """Return ``covariance[positions] @ C``: rows of ``W' W C``, or of ``V' W`` rescaled."""
-        cdef bint by_bits = self.prior is not None
-        cdef Rows root = rows_of(self.root), rows = rows_of(self.rows)
-        cdef Rows left = rows_of(self.whitened) if by_bits else root
-        cdef Py_ssize_t u, i, depth = root.count, m = rows.length
-        scratch, result = zeros((2 * count, depth)), zeros((count, m))
-        cdef double *weights = doubles_of(scratch, 2 * count * depth)
-        cdef double *half = weights + count * depth
-        cdef double *out = doubles_of(result, count * m)
-        cdef const double *prior = doubles_of(self.prior, left.length) if by_bits else NULL
-        cdef const double *errors = doubles_of(self.errors, m) if by_bits else NULL
+    cdef int fill_rows(self, const Py_ssize_t *positions, Py_ssize_t count, double *out) except -1:
+        """Set `out`, which must be zero, to some rows of the covariance."""
+        cdef Rows factor = rows_of(self.root if self.prior is None else self.whitened)
+        cdef Py_ssize_t u, i, depth = factor.count, k = factor.length
+        scratch = zeros(count * depth)
+        cdef double *half = doubles_of(scratch, count * depth)
+        cdef const double *prior = NULL if self.prior is None else doubles_of(self.prior, k)
         with nogil:
             for u in range(count):
                 for i in range(depth):
-                    weights[u * depth + i] = (<double *>left.data)[i * left.stride + positions[u]]
-            add_product(True, weights, count, root, half, self.threads)
-            if not by_bits:
-                add_product(True, half, count, rows, out, self.threads)
-            for u in range(count * by_bits):
-                for i in range(m):
-                    out[u * m + i] = half[u * m + i] * prior[positions[u]] * errors[i]
-        return result
+                    half[u * depth + i] = (<double *>factor.data)[i * factor.stride + positions[u]]
+            add_product(True, half, count, factor, out, self.threads)
+            for u in range(count if prior else 0):
+                for i in range(k):
+                    out[u * k + i] *= -prior[positions[u]] * prior[i]
+                out[u * k + positions[u]] += prior[positions[u]]
+        return 0
 
 
 cdef what_is_left(before, explained, double least):

@@ -21,6 +21,7 @@ from onebit._sensing.scaled import Scaled, estimated_squares
 
 # In robust standard deviations of its column: an entry that calls for gains, and the largest after.
 _HUGE, _LARGE = 10, 5
+_UNEVEN = 4.5  # A kurtosis.
 _FAINT = 0.1  # Rows with less of the mean square than this are mostly noise, and stay small.
 
 
@@ -51,16 +52,6 @@ class Design:
         """Return the design whose rows have these gains too."""
         return replace(self, row_gains=self.gains * gains)
 
-    def with_even_rows(self) -> Self:
-        """Return the design whose rows are of similar size, as random products estimate it."""
-        sensing, rng = self.sensing, np.random.default_rng(5)
-        squares = estimated_squares(
-            lambda count: sensing.apply(rng.standard_normal((count, sensing.shape[1]))),
-            sensing.entry_width,
-            sensing.sweep_width,
-        )
-        return self.with_gains((squares / squares.mean() + _FAINT) ** -0.5)
-
     def target(self, channel: Channel) -> Floats:
         """Return the weighted part of the channel's y that the covariates do not explain."""
         weights = channel.weights * (len(channel.y) / channel.weights.sum())
@@ -76,14 +67,35 @@ class Design:
         """The entries whose columns are not zero, known after the first sweep."""
         return np.flatnonzero(self.sensing.factors[:: self.sensing.entry_width])
 
-    def tamed(self, suspects: Indices) -> Self:
-        """Return the design with gains that tame huge entries in the columns `suspects`, if any."""
+    def balanced(self, suspects: Indices) -> Self:
+        """Return the design with gains for huge entries in the `suspects`, and for uneven rows.
+
+        A huge entry would be all of its column's norm, and leave the rest of it too small to see.
+        Uneven rows would decide the score tests alone, and break shared variances.
+        """
+        return self._tamed(suspects)._with_even_rows()
+
+    def _with_even_rows(self) -> Self:
+        """Give the rows similar sizes, if they differ so much that Psi x has heavy tails."""
+        sensing, rng = self.sensing, np.random.default_rng(5)
+
+        def probe(count: int) -> Floats:
+            return sensing.apply(rng.standard_normal((count, sensing.shape[1])))
+
+        squares = probe(1) ** 2
+        if np.mean(squares**2) <= _UNEVEN * np.mean(squares) ** 2:
+            return self
+        squares = estimated_squares(probe, sensing.entry_width, sensing.sweep_width)
+        return self.with_gains((squares / squares.mean() + _FAINT) ** -0.5)
+
+    def _tamed(self, suspects: Indices) -> Self:
         peaks = np.zeros(len(self.gains))
-        for column in self.original.columns(suspects) if suspects.size else ():
+        for column in self.original.columns(suspects):
             sizes = np.abs(column - self.has_intercept * np.median(column))
             if sizes.any():  # The zeros of a sparse column say nothing of its scale.
-                typical = np.quantile(sizes[sizes > 0], 0.9, method="lower") / 1.645
-                np.maximum(peaks, sizes / typical, out=peaks)
+                middle, high = np.quantile(sizes[sizes > 0], [0.5, 0.9], method="lower")
+                if high < _HUGE**2 * middle:  # Nor do the tails of a pulse, which has no scale.
+                    np.maximum(peaks, sizes * (1.645 / high), out=peaks)
         if peaks.max() <= _HUGE:
             return self
         width = self.original.entry_width  # Both parts of a complex row get the same gain.
@@ -101,21 +113,20 @@ class Snapshot(NamedTuple):
 def redesigned(snapshots: list[Snapshot], change: Callable[[Design], Design]) -> list[Snapshot]:
     """Change each design once."""
     changed = {design: change(design) for design in dict.fromkeys(s.design for s in snapshots)}
-    return [Snapshot(changed[design], channel) for design, channel in snapshots]
+    return [Snapshot(changed[d], c.changed(gains=changed[d].gains)) for d, c in snapshots]
 
 
 def live_entries(snapshots: list[Snapshot]) -> Indices:
     """Return the entries that some snapshot measures."""
-    return reduce(
-        np.union1d, (design.live for design in {snapshot.design for snapshot in snapshots})
-    )
+    return reduce(np.union1d, (design.live for design in {design for design, _ in snapshots}))
 
 
 def sweep(snapshots: list[Snapshot], blocks: list[Floats]) -> Job[list[Floats]]:
     """Correlate a block of vectors for each snapshot. The job runs on the first one's matrix.
 
-    These sweeps only rank and test columns, so estimates will do: their errors are about a
-    hundredth of the correlations of noise.
+    These sweeps choose columns, and help to learn the prior of those left out. Estimates will do:
+    their errors are about a hundredth of the correlations of noise, and move `inclusion` by less
+    than 0.001.
     """
     if all(snapshot.design is snapshots[0].design for snapshot in snapshots):
         correlations = (yield from estimated(np.concatenate(blocks))).values

@@ -8,7 +8,7 @@ from onebit._algorithms.entries import pulls
 from onebit._algorithms.jobs import Job
 from onebit._arrays import Floats
 
-_SHUFFLES = 47
+_SHUFFLES = 39
 _FEW_NUMBERS = 1 << 16  # Copies this small take less time than asking for them one by one.
 _FALSE_ALARMS = 0.05
 
@@ -16,9 +16,10 @@ _FALSE_ALARMS = 0.05
 def stands_out(snapshots: list[Snapshot], targets: list[Floats]) -> Job[bool]:
     """Tell whether the `targets` correlate with Psi more than all their shuffled copies do.
 
-    The statistic is the energy in the k largest correlations, standardised, at the k where it
-    stands out most. It sees sparse and dense signals alike. Bits that are independent of Psi look
-    no different after a shuffle, so the false-alarm rate is ``1 / (1 + _SHUFFLES)`` for any Psi.
+    The statistic is the energy in the k largest correlations, standardised to t. It adds up
+    ``exp(2 t)`` over k, which is the likelihood ratio for a signal that raises t by 2 at some k, so
+    it sees sparse and dense signals alike. Bits that are independent of Psi look no different
+    after a shuffle, so the false-alarm rate is ``1 / (1 + _SHUFFLES)`` for any Psi.
     """
     design = snapshots[0].design
     width, n = design.sensing.entry_width, design.sensing.shape[1] // design.sensing.entry_width
@@ -42,10 +43,9 @@ def stands_out(snapshots: list[Snapshot], targets: list[Floats]) -> Job[bool]:
         squares.sort()
         energies.append(squares[:, ::-1].cumsum(axis=1)[:, ends])
     table = np.concatenate(energies)
-    scores = ((table - table.mean(axis=0)) / (table.std(axis=0) + 1e-6 * table.max() + 1e-300)).max(
-        axis=1
-    )
-    return bool(scores[0] > scores[1:].max() + 1e-6)
+    standard = (table - table.mean(axis=0)) / (table.std(axis=0) + 1e-6 * table.max() + 1e-300)
+    ratios = np.exp(2 * standard).sum(axis=1)
+    return bool(ratios[0] > ratios[1:].max() + 1e-6)
 
 
 def beats_chance(explained: float, freedom: float, n: int) -> bool:

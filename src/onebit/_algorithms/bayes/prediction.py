@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.bayes.channels.base import Cavity, Channel
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.moments import Moments
 
 _STEPS = 12
 
@@ -19,7 +20,7 @@ class Predictor(NamedTuple):
 
 
 def predictor(
-    channel: Channel, cavity: Cavity, length: float, *, is_unbiased: bool, has_intercept: bool
+    channel: Channel, cavity: Moments, length: float, *, is_unbiased: bool, has_intercept: bool
 ) -> Predictor:
     """Return the channel that also covers the error of a mean of this `length`.
 
@@ -28,10 +29,12 @@ def predictor(
     """
     means, variances = cavity
     doubt, offset = np.median(variances / channel.gains**2), 0.0
-    channel = channel.with_noise(np.sqrt(channel.noise**2 + doubt))
+    channel = channel.changed(size=cavity.size).with_noise(np.sqrt(channel.noise**2 + doubt))
     for _ in range(_STEPS * is_unbiased):
-        points = Cavity(means + offset * channel.gains, np.zeros_like(means))
+        points = Moments(means + offset * channel.gains, np.zeros_like(means))
         channel = channel.improved(points)
-        offset += has_intercept * channel.offset(points)
-    rates = channel.lost, channel.gained
+        gradients, curvatures = channel.score(points)
+        information = curvatures @ channel.gains**2 + channel.size**-2
+        offset += has_intercept * float(gradients @ channel.gains / information)
+    rates = channel.rates[0], channel.rates[-1]
     return Predictor(channel.noise / length, offset / length, channel.flip_rate, rates)

@@ -4,14 +4,13 @@ from onebit._arrays import Floats
 
 _Pair: TypeAlias = tuple[Floats, Floats]
 
-def scaled(pair: _Pair, first_factor: float, second_factor: float) -> _Pair: ...
 def mean_square(moments: _Pair) -> float: ...
 def divide_out(
-    marginals: _Pair, sites: _Pair, own: Floats | None, least_retained: float
+    marginals: _Pair | Floats, sites: _Pair, own: Floats | None = None, extra: Floats | None = None
 ) -> _Pair: ...
-def moved_bit_sites(
-    sites: _Pair, scores: _Pair, cavities: _Pair, own: Floats, step: float
+def bit_sites(
+    scores: _Pair, cavities: _Pair, own: Floats, earlier: _Pair | None = None, step: float = 1
 ) -> _Pair: ...
 def entry_sites(
-    looks: _Pair, present: _Pair, wanted: _Pair, step: float, fixed: int, vague: float
+    cavities: _Pair, present: _Pair, wanted: _Pair, step: float, fixed: int, vague: float
 ) -> tuple[_Pair, Floats]: ...

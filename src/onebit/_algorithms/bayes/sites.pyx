@@ -1,12 +1,16 @@
-"""The Gaussian sites of expectation propagation, one by one. `gaussian/exact.py` uses them.
+"""The Gaussian sites of expectation propagation, one by one.
 
 A site is a precision and a shift, the precision times its mean. Arguments come in pairs of arrays:
-means and variances, or precisions and shifts.
+means and variances, precisions and shifts, or gradients and curvatures.
 """
 
 from onebit._kernels.buffers cimport doubles_of
 
 from numpy import empty, zeros
+
+
+# The least share of a precision that a subtraction may leave. Less would be rounding error.
+cdef double LEAST_KEPT = 1e-9
 
 
 cdef struct Pair:
@@ -16,16 +20,6 @@ cdef struct Pair:
 
 cdef inline Pair pair_of(arrays, Py_ssize_t count) except *:
     return Pair(doubles_of(arrays[0], count), doubles_of(arrays[1], count))
-
-
-def scaled(pair, double first_factor, double second_factor):
-    """Return a pair of arrays, each times its factor."""
-    cdef Py_ssize_t i, count = len(pair[0])
-    result = empty(count), empty(count)
-    cdef Pair old = pair_of(pair, count), new = pair_of(result, count)
-    for i in range(count):
-        new.first[i], new.second[i] = first_factor * old.first[i], second_factor * old.second[i]
-    return result
 
 
 def mean_square(moments):
@@ -38,61 +32,70 @@ def mean_square(moments):
     return total / count
 
 
-def divide_out(marginals, sites, own, double least_retained):
-    """Return the cavities that are left when the share `own` of each site leaves its marginal.
+def divide_out(marginals, sites, own=None, extra=None):
+    """Return the cavities that are left when each site, or its share `own`, leaves its marginal.
 
-    None means all of it. Rounding must not leave less than `least_retained` of a precision.
+    A marginal may have `extra` variance, which is carried over to its cavity to first order.
     """
-    cdef Py_ssize_t i, count = len(sites[0])
+    cdef Py_ssize_t i, count = sites[0].size
     cavities = empty(count), empty(count)
     cdef Pair whole = pair_of(marginals, count), site = pair_of(sites, count)
     cdef Pair out = pair_of(cavities, count)
     cdef const double *shares = NULL if own is None else doubles_of(own, count)
-    cdef double share, variance, retained
+    cdef const double *more = NULL if extra is None else doubles_of(extra, count)
+    cdef double share, variance, kept, pull
     for i in range(count):
         share, variance = shares[i] if shares else 1, whole.second[i]
-        retained = 1 - variance * share * site.first[i]
-        if retained < least_retained:
-            retained, variance = least_retained, (1 - least_retained) / (share * site.first[i])
-        out.first[i] = (whole.first[i] - variance * share * site.second[i]) / retained
-        out.second[i] = variance / retained
+        kept = 1 - variance * share * site.first[i]
+        if kept < LEAST_KEPT:
+            kept, variance = LEAST_KEPT, (1 - LEAST_KEPT) / (share * site.first[i])
+        out.second[i] = variance = (variance + more[i] / kept if more else variance) / kept
+        pull = share * (site.second[i] - site.first[i] * whole.first[i])
+        out.first[i] = whole.first[i] - variance * pull
     return cavities
 
 
-def moved_bit_sites(sites, scores, cavities, own, double step):
-    """Move the sites by `step`, towards giving their cavities these gradients and curvatures."""
+def bit_sites(scores, cavities, own, earlier=None, double step=1):
+    """Return the sites that bend the cavities as the codes do, or a `step` there from `earlier`.
+
+    For a cavity (p, v) and scores (g, c), the precision is ``c / (1 - v c)`` and the mean
+    ``p + g / c``. No site is quite flat, since Woodbury's identity divides by its precision.
+    """
     cdef Py_ssize_t i, count = len(own)
     moved = empty(count), empty(count)
-    cdef Pair old = pair_of(sites, count), score = pair_of(scores, count)
-    cdef Pair cavity = pair_of(cavities, count), new = pair_of(moved, count)
+    cdef Pair score = pair_of(scores, count), cavity = pair_of(cavities, count)
+    cdef Pair new = pair_of(moved, count), old = new if earlier is None else pair_of(earlier, count)
     cdef const double *shares = doubles_of(own, count)
-    cdef double gain, precision, shift, least = 0
+    cdef double gain, least = 0
     for i in range(count):
         least += score.second[i]
     least *= 1e-6 / count
     for i in range(count):
-        gain = 1 / (1 - cavity.second[i] * score.second[i] * shares[i])
-        precision = gain * max(score.second[i], least)
-        shift = gain * score.first[i] + cavity.first[i] * precision
-        new.first[i] = old.first[i] + step * (precision - old.first[i])
-        new.second[i] = old.second[i] + step * (shift - old.second[i])
+        gain = 1 / max(1 - cavity.second[i] * score.second[i] * shares[i], LEAST_KEPT)
+        new.first[i] = gain * max(score.second[i], least)
+        new.second[i] = gain * score.first[i] + cavity.first[i] * new.first[i]
+    for i in range(count):
+        new.first[i] += (1 - step) * (old.first[i] - new.first[i])
+        new.second[i] += (1 - step) * (old.second[i] - new.second[i])
     return moved
 
 
-def entry_sites(looks, present, wanted, double step, Py_ssize_t fixed, double vague):
-    """Return the sites by which `looks` yield a belief that is `step` from `present` to `wanted`.
+def entry_sites(cavities, present, wanted, double step, Py_ssize_t fixed, double vague):
+    """Return the sites by which `cavities` yield moments `step` from `present` to `wanted`.
 
-    The moments are damped, since the sites range over many orders of magnitude. An undecided entry
-    asks for a precision near or below zero, and so for a site whose mean is far away. Correlated
-    columns would follow such sites without bound. So the precision is raised until that mean is
-    within one look of the belief's, and the share of variance that this takes away is returned too.
-    `fixed` sites of the least precision, `vague`, come first.
+    The moments are damped, since the sites range over many orders of magnitude. `fixed` sites of
+    the least precision, `vague`, come first.
+
+    An undecided entry wants more variance than its cavity has, and so a site of negative precision
+    or of a mean that is far away, which correlated columns would follow without bound. So the
+    precision is at least that of the zero-mean site that shrinks the cavity to the wanted mean.
+    The variance that this leaves out is returned too, as a share of what remains.
     """
     cdef Py_ssize_t e, i, entries, width
-    entries, width = looks[0].shape
+    entries, width = cavities[0].shape
     cdef Py_ssize_t count = entries * width
     sites, lacking = (empty(fixed + count), zeros(fixed + count)), zeros(fixed + count)
-    cdef Pair look = pair_of(looks, count), old = pair_of(present, count)
+    cdef Pair cavity = pair_of(cavities, count), old = pair_of(present, count)
     cdef Pair new = pair_of(wanted, count), out = pair_of(sites, fixed + count)
     cdef double *widening = doubles_of(lacking, fixed + count)
     cdef double along, square, lost, mean, variance, sharpness, precision
@@ -101,15 +104,15 @@ def entry_sites(looks, present, wanted, double step, Py_ssize_t fixed, double va
     for e in range(entries):
         along, square = 0, 1e-300
         for i in range(e * width, (e + 1) * width):
-            along += look.first[i] * (old.first[i] + step * (new.first[i] - old.first[i]))
-            square += look.first[i] * look.first[i]
+            along += cavity.first[i] * (old.first[i] + step * (new.first[i] - old.first[i]))
+            square += cavity.first[i] * cavity.first[i]
         lost = min(1 - along / square, 1)
         for i in range(e * width, (e + 1) * width):
             mean = old.first[i] + step * (new.first[i] - old.first[i])
             variance = old.second[i] + step * (new.second[i] - old.second[i])
-            sharpness = 1 / look.second[i]
-            precision = 1 / max(variance, 1e-5 * look.second[i]) - sharpness
+            sharpness = 1 / cavity.second[i]
+            precision = 1 / max(variance, 1e-5 * cavity.second[i]) - sharpness
             out.first[fixed + i] = precision = max(precision, lost * sharpness, vague)
-            out.second[fixed + i] = mean * (precision + sharpness) - look.first[i] * sharpness
+            out.second[fixed + i] = mean * (precision + sharpness) - cavity.first[i] * sharpness
             widening[fixed + i] = max(variance * (precision + sharpness) - 1, 0)
     return sites, lacking

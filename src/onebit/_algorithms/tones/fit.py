@@ -15,14 +15,13 @@ included, is kept at unit mean square.
 """
 
 from copy import copy
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from onebit._algorithms.bayes.channels.base import Cavity
-from onebit._algorithms.bayes.channels.intervals import IntervalChannel
+from onebit._algorithms.bayes import sites
 from onebit._algorithms.bayes.iteration import FIRST_STEP
+from onebit._algorithms.bayes.moments import Moments
 from onebit._algorithms.tones.atoms import Atoms
 from onebit._algorithms.tones.posterior import Posterior, Sites
 from onebit._algorithms.tones.record import Record
@@ -35,7 +34,6 @@ _SCEPTICISM = 2.0
 _SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the codes.
 _LEAST_POWER = 1e-12
 _HELD_CYCLES = 3
-_NUDGE = 1e-4  # For the derivative of the score, relative to the noise.
 
 
 class Fit:
@@ -57,9 +55,9 @@ class Fit:
         self.frequencies = self.powers = np.empty(0)
         self.evidence, self.converged, self._share = -np.inf, False, 1.0
         # What one of the caller's units amounts to in z. Edges fix it; thresholds only show it.
-        self._unit = self.channel.unit if isinstance(self.channel, IntervalChannel) else 0.0
+        self._unit = self.channel.unit
         self._unit_error = np.inf
-        self._cavity = Cavity(*np.zeros((2, record.y.size)))
+        self._cavity = Moments(*np.zeros((2, record.y.size)))
         self._posterior: Posterior | None = None
         self.sites = self._matched_sites()
 
@@ -102,7 +100,7 @@ class Fit:
     def without_flips(self) -> Self:
         """Return a fit in which the flips have become noise, and so are still to be explained."""
         other, first = self._with(self.frequencies, self.powers), self.record.first_channel
-        other.channel = replace(self.channel, noise=1.0, lost=first.lost, gained=first.gained)
+        other.channel = self.channel.changed(noise=1.0, rates=first.rates)
         other.sites = other._matched_sites()
         return other
 
@@ -118,9 +116,7 @@ class Fit:
     def extended(self, record: Record) -> Self:
         """Return these tones as a start for the whole `record`, of which this fit saw a part."""
         other, own = self._with(self.frequencies, self.powers), self.channel
-        channel = replace(record.first_channel, noise=own.noise, lost=own.lost, gained=own.gained)
-        if isinstance(channel, IntervalChannel):
-            channel = replace(channel, unit=self._unit)
+        channel = record.first_channel.changed(noise=own.noise, rates=own.rates, unit=own.unit)
         snapshots, n = len(record.y), 2 * len(self)
         if snapshots == len(self.record.y):
             means, covariances = self.posterior.means, self.posterior.covariances
@@ -129,7 +125,7 @@ class Fit:
             covariances = np.tile(np.diag(prior), (snapshots, 1, 1))
         moments = Atoms(record.aperture, self.frequencies, snapshots).moments(means, covariances)
         other.record, other.channel = record, channel
-        other._cavity = Cavity(*(moment.ravel() for moment in moments))
+        other._cavity = Moments(*(moment.ravel() for moment in moments))
         other.sites = other._matched_sites()
         return other
 
@@ -141,7 +137,7 @@ class Fit:
         self.powers = np.maximum(self.powers * posterior.growths, _LEAST_POWER)
         self._improve_unit()
         cavity = self._at_quantiser(self._cavity)
-        self._improve_channel(cavity)
+        self.channel = self.channel.improved(cavity, self._share)
         self.evidence += self.channel.log_likelihood(cavity)
         self.evidence += float(aperture.log_prior(self.frequencies).sum()) - _SCEPTICISM * bool(
             len(self)
@@ -158,7 +154,7 @@ class Fit:
 
     def likelihood_of(self, values: Floats) -> tuple[Floats, Floats]:
         """Return each snapshot's log-likelihood if z had these values, and its gradient."""
-        certain = self._at_quantiser(Cavity(values.ravel(), np.zeros(values.size)))
+        certain = self._at_quantiser(Moments(values.ravel(), np.zeros(values.size)))
         log_chances, scores = self.channel.log_chances(certain), self.channel.score(certain)[0]
         return log_chances.reshape(values.shape).sum(axis=1), scores.reshape(values.shape)
 
@@ -173,17 +169,16 @@ class Fit:
         moments = self.posterior.atoms.moments(self.posterior.means, self.posterior.covariances)
         means, variances = (moment.ravel() for moment in moments)
         precisions, shifts = (site.ravel() for site in self.sites)
-        kept = np.maximum(1 - precisions * variances, 1e-9)
-        self._cavity = Cavity((means - variances * shifts) / kept, variances / kept)
+        self._cavity = Moments(*sites.divide_out((means, variances), (precisions, shifts)))
         left = self._cavity.means
         exponent = inner(shifts, means + left) - inner(precisions * means, left)
-        return (exponent + float(np.log(kept).sum())) / 2
+        return (exponent + float(np.log(np.maximum(1 - precisions * variances, 1e-9)).sum())) / 2
 
-    def _at_quantiser(self, cavity: Cavity) -> Cavity:
+    def _at_quantiser(self, cavity: Moments) -> Moments:
         if self.record.thresholds is None:
             return cavity
         means, variances = cavity
-        return Cavity(means - self._unit * self.record.thresholds.ravel(), variances)
+        return Moments(means - self._unit * self.record.thresholds.ravel(), variances)
 
     def _improve_unit(self) -> None:
         if self.record.thresholds is None:
@@ -193,18 +188,15 @@ class Fit:
         # The prior says that the thresholds are no larger than the input that they are part of.
         precision = inner((information + 1 / len(thresholds)) * thresholds, thresholds) + 1e-300
         self._unit_error = precision**-0.5
-        if not isinstance(self.channel, IntervalChannel):
+        if not self.channel.unit:
             self._unit -= self._share * inner(gradient, thresholds) / precision
-
-    def _improve_channel(self, cavity: Cavity) -> None:
-        old, new = self.channel, self.channel.improved(cavity)
-        self.channel = new.with_noise(old.noise * (new.noise / old.noise) ** self._share)
 
     def _rescale(self, factor: float) -> None:
         self.powers = factor**2 * self.powers
         self.sites = Sites(self.sites.precisions / factor**2, self.sites.shifts / factor)
         self._unit, self._unit_error = factor * self._unit, factor * self._unit_error
-        self.channel, self._cavity = self.channel.scaled(factor), self._cavity.scaled(factor)
+        channel, self._cavity = self.channel, self._cavity.scaled(factor)
+        self.channel = channel.with_noise(factor * channel.noise, unit=factor * channel.unit)
 
     def _renew_sites(self, step: float) -> None:
         pairs = zip(self.sites, self._matched_sites(), strict=True)
@@ -217,10 +209,6 @@ class Fit:
         where a few bits carry each amplitude. A flipped bit can make it negative; its site is
         then flat.
         """
-        means, variances = cavity = self._at_quantiser(self._cavity)
-        gradient, nudge = self.channel.score(cavity)[0], _NUDGE * self.channel.noise
-        nudged = self.channel.score(Cavity(means + nudge, variances))[0]
-        curvature = np.maximum((gradient - nudged) / nudge, 0)
-        kept = np.maximum(1 - variances * curvature, 1e-3)
-        sites = curvature / kept, (gradient + curvature * self._cavity.means) / kept
-        return Sites(*(site.reshape(self.record.y.shape) for site in sites))
+        scores = self.channel.score(self._at_quantiser(self._cavity), is_observed=True)
+        matched = sites.bit_sites(scores, self._cavity, self.channel.own)
+        return Sites(*(site.reshape(self.record.y.shape) for site in matched))

@@ -3,50 +3,39 @@
 A channel gives the likelihood of each code, when its value z is believed to have mean p and
 variance v. Its parameters maximise the likelihood of the codes' leave-one-out predictions. A row
 of weight w counts as w copies, of which such a prediction leaves out one.
-
-`signs` and `intervals` hold the two kinds of quantiser.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from operator import mul, truediv
+from operator import add, truediv
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from onebit._algorithms.bayes import sites
-from onebit._algorithms.bayes.channels import scoring
+from onebit._algorithms.bayes.channels.likelihood import Likelihood, damped_solve
+from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats
 from onebit._kernels.products import inner
 
-_NOISE_RANGE = (1e-4, 1e2)  # Relative to measured values of unit mean square.
+_NOISE_RANGE = (1e-4, 1e2)  # Relative to the size of the measured values.
 LEAST_RATE, FIRST_RATE, FIRST_NOISE = 1e-7, 0.02, 0.5
-_MOST_FLIPPED = 0.95  # Of the bits that arrive with one sign. Some must be true, however rare.
+_MOST_FLIPPED = 0.95  # Of the codes that arrive at one level. Some must be true, however rare.
 # Weak priors, worth this many observations, keep the estimates off zero.
 _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
-# Few bits cannot tell very many flips from much noise. This favours the noise.
-_FLIP_RESTRAINT = 30
-# Standard errors of their difference at which the two rates part, and at which they join again.
-_PART, _JOIN = 3.3, 2.5
 _NOISE_WEIGHT = 0.1  # Of a change in log(noise), against one of the values in their errors.
-_ALL_FREE, _NO_GRADIENT = np.eye(4).tolist(), np.zeros(4)
 
 
-class Cavity(NamedTuple):
-    """The mean and variance of each measured value, with its own code left out."""
+class Derivatives(NamedTuple):
+    """The gradient and Fisher's information in the logarithms of the noise and of some rates.
 
-    means: Floats
-    variances: Floats
+    A rate is at most its entry of `shares`: the share of the codes that its flips could explain.
+    """
 
-    @property
-    def size(self) -> float:
-        """The root mean square of the values that it predicts."""
-        return math.sqrt(sites.mean_square(self))
-
-    def scaled(self, factor: float) -> Self:
-        """Return the cavity of values that are `factor` times as large."""
-        return type(self)(*sites.scaled(self, factor, factor**2))
+    gradient: list[float]
+    information: list[list[float]]
+    rates: list[float]
+    shares: list[float]
 
 
 class Peers(NamedTuple):
@@ -64,17 +53,19 @@ class Channel(ABC):
     Attributes
     ----------
     y
-        A stand-in for each measured value, of unit mean square. For signs it is -1 or +1.
+        A surrogate for each measured value, of unit mean square. For signs it is -1 or +1.
     weights
         How many times each row counts.
     own
         The share of each row's evidence that its cavity leaves out.
-    positive
-        The share of the codes that arrived as +1. It is a half where flips favour no side.
     gains
         What each row of Psi has been multiplied by, and so its noise.
-    lost, gained
-        The chance that +1 arrives as -1, and that -1 arrives as +1.
+    rates
+        The flip rates. One stands for all that are equal.
+    size
+        The root mean square of the measured values, against which the noise is judged.
+    unit
+        The measured value that one of the caller's units amounts to, or zero if codes have none.
     peers
         Other snapshots, which share the weak priors and draw the parameters towards their own.
     """
@@ -82,19 +73,19 @@ class Channel(ABC):
     y: Floats
     weights: Floats
     own: Floats
-    positive: float
     gains: Floats
-    noise: float
-    lost: float
-    gained: float
+    rates: tuple[float, ...]
+    noise: float = FIRST_NOISE
+    size: float = 1.0
+    unit: float = 0.0
     peers: Peers | None = None
 
     @abstractmethod
-    def score(self, cavity: Cavity) -> tuple[Floats, Floats]:
-        """Return the gradient of each row's log-probability in p, and a positive curvature."""
+    def score(self, cavity: Moments, is_observed: bool = False) -> Scores:
+        """Return the scores, with a smooth curvature unless the observed one is asked for."""
 
     @abstractmethod
-    def log_chances(self, cavity: Cavity) -> Floats:
+    def log_chances(self, cavity: Moments) -> Floats:
         """Return the log-probability of each code, counted once."""
 
     @abstractmethod
@@ -102,93 +93,72 @@ class Channel(ABC):
         """Return the log-probability of the codes under a die with their frequencies."""
 
     @abstractmethod
-    def flip_probability(self, cavity: Cavity) -> Floats:
+    def flip_probability(self, cavity: Moments) -> Floats:
         """Return the posterior probability that each code was changed on its way."""
 
     @abstractmethod
-    def derivatives(self, cavity: Cavity) -> tuple[Floats, Floats]:
-        """Return the gradient and information in log(noise), lost, gained and an offset."""
+    def derivatives(self, cavity: Moments) -> Derivatives:
+        """Return the derivatives of the log-likelihood in the parameters that are free."""
+
+    @abstractmethod
+    def likelihood(self) -> Likelihood:
+        """Return the compiled likelihood of values that are in units of the noise."""
 
     @property
     def known_unit(self) -> float | None:
-        """The measured value that one of the caller's units amounts to, if the codes tell."""
+        """The `unit`, if the codes tell it."""
         return None
 
     @property
     def flip_rate(self) -> float:
         """The expected fraction of flipped codes."""
-        sent = (self.positive - self.gained) / (1 - self.lost - self.gained)
-        return self.gained + min(max(sent, 0), 1) * (self.lost - self.gained)
+        return self.rates[0]
 
-    def log_likelihood(self, cavity: Cavity) -> float:
+    @property
+    def stretch(self) -> float:
+        """The factor by which least squares on `y` underestimates values of unit variance."""
+        return 1.0
+
+    def update(self, cavity: Moments, share: float) -> tuple[Self, Scores]:
+        """Learn from the cavities by this share of a step, and score them."""
+        channel = self.changed(size=cavity.size).improved(cavity, share)
+        return channel, channel.score(cavity)
+
+    def log_likelihood(self, cavity: Moments) -> float:
         """Return the log-probability of all the codes."""
         return inner(self.weights, self.log_chances(cavity))
 
-    def with_gains(self, gains: Floats) -> Self:
-        """Return the channel for rows that have been multiplied by `gains`."""
-        return self._with(gains=gains)
-
-    def with_noise(self, noise: float) -> Self:
+    def with_noise(self, noise: float, **changes: object) -> Self:
         """Return the channel with this much noise, as far as that is within bounds."""
-        return self._with(noise=min(max(float(noise), _NOISE_RANGE[0]), _NOISE_RANGE[1]))
-
-    def scaled(self, factor: float) -> Self:
-        """Return the channel for measured values that are `factor` times as large."""
-        return self.with_noise(factor * self.noise)
+        low, high = _NOISE_RANGE
+        return self.changed(noise=min(max(noise, low * self.size), high * self.size), **changes)
 
     def drift_from(self, earlier: Self) -> float:
         """Return how much it has changed, as if in posterior standard deviations of the values."""
-        return _NOISE_WEIGHT * abs(math.log(self.noise / earlier.noise))
+        return _NOISE_WEIGHT * abs(math.log(self.noise / earlier.noise * earlier.size / self.size))
 
-    def improved(self, cavity: Cavity) -> Self:
-        """Take one bounded step of Fisher scoring in the logarithms of the parameters."""
-        gradient, information = self.derivatives(cavity)
-        noise, lost, gained = self.noise, self.lost, self.gained
-        are_equal = self._asymmetry(gradient, information) < (_PART if lost == gained else _JOIN)
-        if are_equal and lost != gained:
-            return self._with(lost=self.flip_rate, gained=self.flip_rate).improved(cavity)
-        # Each row is a parameter that is free to move, in terms of the four above.
-        rates, shares = [lost, gained], [1 - self.positive, self.positive]
-        rows = [[1.0, 0, 0, 0], [0, lost, 0, 0], [0, 0, gained, 0]]
-        if are_equal:
-            rates, shares, rows = [lost], [min(shares)], [rows[0], [0, lost, gained, 0]]
-        # The priors are flat-topped: they also push back from the upper ends.
-        pull = [_NOISE_PRIOR * (1 - noise) / (1 + noise)]
+    def improved(self, cavity: Moments, share: float = 1.0) -> Self:
+        """Take this share of a bounded step of Fisher scoring in the parameters' logarithms."""
+        gradient, information, rates, shares = self.derivatives(cavity)
+        noise, peers = self.noise / self.size, self.peers
+        # The slopes of the log priors, which also push back from the upper ends.
+        pulls = [_NOISE_PRIOR * (1 - noise) / (1 + noise)]
         for flipped in map(truediv, rates, shares):
-            pull.append((_FLIP_PRIOR - 2 * flipped - _FLIP_RESTRAINT * flipped**4) / len(rates))
-        if self.peers is not None:
-            pull = [part / self.peers.number for part in pull]
-            pull[0] += self.peers.log_noise - math.log(noise)
-            for place, rate in enumerate(rates, 1):
-                pull[place] += self.peers.log_rate - math.log(rate)
-        step = scoring.damped_step(information, gradient, rows, pull)
-        length = max(2 * max(map(abs, step)), 1)
-        factor, *factors = (math.exp(part / length) for part in step)
+            pulls.append((_FLIP_PRIOR - 2 * flipped) / len(rates))
+        if peers is not None:
+            gaps = [peers.log_noise - math.log(noise)] + [
+                peers.log_rate - math.log(r) for r in rates
+            ]
+            pulls = [pull / peers.number + gap for pull, gap in zip(pulls, gaps, strict=True)]
+        step = damped_solve(information, list(map(add, gradient, pulls)))
+        share /= max(2 * max(map(abs, step)), 1)
         rates = [
-            min(max(rate * change, LEAST_RATE), _MOST_FLIPPED * share)
-            for rate, change, share in zip(rates, factors, shares, strict=True)
+            min(max(rate * math.exp(share * part), LEAST_RATE), _MOST_FLIPPED * most)
+            for rate, part, most in zip(rates, step[1:], shares, strict=True)
         ]
-        return self._with(lost=rates[0], gained=rates[-1]).with_noise(factor * noise)
+        return self.with_noise(self.noise * math.exp(share * step[0]), rates=tuple(rates))
 
-    def stretched(self, cavity: Cavity) -> Self:
-        """Take half a step in the unit of any edges. The length of x takes the other half."""
-        return self
-
-    def offset(self, cavity: Cavity) -> float:
-        """Return one step of Fisher scoring for a constant added to the measured values."""
-        gradient, information = self.derivatives(cavity)
-        return float(gradient[-1] / (information[-1, -1] + 1))
-
-    def _asymmetry(self, gradient: Floats, information: Floats) -> float:
-        """Return the difference of the rates after a free step, in its standard errors.
-
-        An offset of the comparator also favours one sign, so the step is free to add one.
-        """
-        contrast = scoring.damped_step(information, _NO_GRADIENT, _ALL_FREE, [0, 1, -1, 0])
-        difference = self.lost - self.gained + sum(map(mul, contrast, gradient.tolist()))
-        return float(abs(difference) / math.sqrt(abs(contrast[1] - contrast[2]) + 1e-300))
-
-    def _with(self, **changes: object) -> Self:
+    def changed(self, **changes: object) -> Self:
         """Do as `dataclasses.replace`, which takes as long as a step on a few hundred bits."""
         changed = object.__new__(type(self))
         vars(changed).update(vars(self), **changes)
@@ -199,6 +169,6 @@ def acquainted(channels: list[Channel]) -> list[Channel]:
     """Return the channels of snapshots, each knowing what is typical of them all."""
     if len(channels) == 1:
         return channels
-    logs = np.log([(channel.noise, channel.flip_rate) for channel in channels]).mean(axis=0)
+    logs = np.log([(one.noise / one.size, one.flip_rate) for one in channels]).mean(axis=0)
     peers = Peers(len(channels), *logs.tolist())
-    return [channel._with(peers=peers) for channel in channels]
+    return [channel.changed(peers=peers) for channel in channels]

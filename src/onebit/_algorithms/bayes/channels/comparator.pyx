@@ -1,11 +1,11 @@
 """The likelihood of signs, row by row. `channels/signs.py` gives the model.
 
-Every function takes a `SignChannel` and a `Cavity`.
+Every function takes a `SignChannel` and a cavity.
 """
 
-from libc.math cimport M_PI, M_SQRT1_2, erfc, exp, sqrt
-from libc.string cimport memset
+from libc.math cimport M_PI, M_SQRT1_2, erfc, exp, log, sqrt
 
+from onebit._algorithms.bayes.channels.likelihood cimport Likelihood, Unit
 from onebit._kernels.buffers cimport doubles_of
 
 from numpy import empty
@@ -49,19 +49,28 @@ cdef struct Terms:
     double slope  # Of that chance, in t.
 
 
+cdef struct Four:  # Unlike an array, it stays in registers.
+    double a, b, c, d
+
+
 cdef Bits bits_of(channel, cavity) except *:
     cdef Py_ssize_t m = len(channel.y)
     return Bits(
         m, doubles_of(channel.y, m), doubles_of(channel.weights, m), doubles_of(channel.gains, m),
-        doubles_of(cavity.means, m), doubles_of(cavity.variances, m),
-        channel.noise, channel.lost, channel.gained,
+        doubles_of(cavity[0], m), doubles_of(cavity[1], m),
+        channel.noise, channel.rates[0], channel.rates[len(channel.rates) - 1],
     )
 
 
 cdef inline Terms terms_of(const Bits *bits, Py_ssize_t i) noexcept nogil:
-    cdef double noise = bits.noise * bits.gains[i], contrast = 1 - bits.lost - bits.gained
-    cdef double sharpness = 1 / sqrt(bits.variances[i] + noise * noise)
-    cdef double t = bits.y[i] * bits.means[i] * sharpness
+    cdef double noise = bits.noise * bits.gains[i]
+    return terms_at(bits, i, bits.means[i], 1 / sqrt(bits.variances[i] + noise * noise))
+
+
+cdef inline Terms terms_at(
+    const Bits *bits, Py_ssize_t i, double mean, double sharpness
+) noexcept nogil:
+    cdef double t = bits.y[i] * mean * sharpness, contrast = 1 - bits.lost - bits.gained
     if not -REACH < t < REACH:  # NaN too, which must not become an index.
         t = REACH if t > 0 else -REACH
     cdef int knot = <int>((t + REACH) * KNOTS_PER_UNIT + 0.5)
@@ -81,80 +90,116 @@ cdef inline Terms terms_of(const Bits *bits, Py_ssize_t i) noexcept nogil:
     )
 
 
-def score(channel, cavity):
-    """Return the gradient of each row's log-probability in its mean, and Fisher's information."""
+cdef inline void store_scores(
+    const Bits *bits, Py_ssize_t i, Terms terms, double *gradients, double *information
+) noexcept nogil:
+    cdef double slope = terms.slope * terms.sharpness
+    cdef double share = bits.weights[i] * slope / (terms.chance * (1 - terms.chance))
+    gradients[i], information[i] = bits.y[i] * share * (1 - terms.chance), share * slope
+
+
+def score(channel, cavity, bint is_observed):
+    """Return the gradient of each row's log-probability in its mean, and the curvature.
+
+    That is Fisher's information, or else the observed curvature where it is positive.
+    """
     cdef Bits bits = bits_of(channel, cavity)
     cdef Py_ssize_t i, m = bits.count
     cdef Terms terms
-    cdef double slope, share
+    cdef double hazard
     both = empty(m), empty(m)
-    cdef double *gradient = doubles_of(both[0], m)
-    cdef double *information = doubles_of(both[1], m)
+    cdef double *gradients = doubles_of(both[0], m)
+    cdef double *curvatures = doubles_of(both[1], m)
     with nogil:
         for i in range(m):
             terms = terms_of(&bits, i)
-            slope = terms.slope * terms.sharpness
-            share = bits.weights[i] * slope / (terms.chance * (1 - terms.chance))
-            gradient[i], information[i] = bits.y[i] * share * (1 - terms.chance), share * slope
+            store_scores(&bits, i, terms, gradients, curvatures)
+            if is_observed:
+                hazard = terms.slope / terms.chance
+                curvatures[i] = max(hazard * (hazard + terms.t), 0)
+                curvatures[i] *= bits.weights[i] * terms.sharpness * terms.sharpness
     return both
 
 
 def chances(channel, cavity):
-    """Return the probability of each bit."""
+    """Return the probability of each bit, and the posterior probability that it was flipped."""
     cdef Bits bits = bits_of(channel, cavity)
-    cdef Py_ssize_t i
-    probabilities = empty(bits.count)
-    cdef double *out = doubles_of(probabilities, bits.count)
-    with nogil:
-        for i in range(bits.count):
-            out[i] = terms_of(&bits, i).chance
-    return probabilities
-
-
-def flip_probability(channel, cavity):
-    """Return the posterior probability that each bit was flipped."""
-    cdef Bits bits = bits_of(channel, cavity)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, m = bits.count
     cdef Terms terms
     cdef double rate
-    probabilities = empty(bits.count)
-    cdef double *out = doubles_of(probabilities, bits.count)
+    both = empty((2, m))
+    cdef double *out = doubles_of(both, 2 * m)
     with nogil:
-        for i in range(bits.count):
+        for i in range(m):
             terms, rate = terms_of(&bits, i), bits.gained if bits.y[i] > 0 else bits.lost
-            out[i] = min(rate * max(1 - terms.agreement, 0) / terms.chance, 1)
-    return probabilities
+            out[i] = terms.chance
+            out[m + i] = min(rate * max(1 - terms.agreement, 0) / terms.chance, 1)
+    return both
 
 
 def derivatives(channel, cavity):
-    """Return the gradient and Fisher's information in log(noise), lost, gained and an offset."""
+    """Return the gradient and Fisher's information in log(noise), lost, gained and an offset.
+
+    Only the lower triangle is filled. The offset is in units of the channel's `size`.
+    """
     cdef Bits bits = bits_of(channel, cavity)
-    cdef Py_ssize_t i, a, b
+    cdef Py_ssize_t i
     cdef Terms terms
-    cdef double relative, share
-    cdef double[4] slopes  # Of the chance of the bit that arrived.
-    cdef double[4] sums
-    cdef double[4][4] products
-    memset(sums, 0, sizeof(sums))
-    memset(products, 0, sizeof(products))
+    cdef double relative, share, noise, lost, gained, offset, size = channel.size
+    cdef Four sums, by_noise, by_lost, by_gained, by_offset
+    sums = by_noise = by_lost = by_gained = by_offset = Four(0, 0, 0, 0)
     with nogil:
         for i in range(bits.count):
             terms = terms_of(&bits, i)
+            # The slopes of the chance of the bit that arrived.
             relative = bits.gains[i] * terms.sharpness
-            slopes[0] = -terms.slope * terms.t * (bits.noise * relative) * (bits.noise * relative)
-            slopes[1] = (1 - bits.y[i]) / 2 - terms.agreement
-            slopes[2] = (1 + bits.y[i]) / 2 - terms.agreement
-            slopes[3] = bits.y[i] * terms.slope * relative
+            noise = -terms.slope * terms.t * (bits.noise * relative) * (bits.noise * relative)
+            lost = (1 - bits.y[i]) / 2 - terms.agreement
+            gained, offset = lost + bits.y[i], bits.y[i] * terms.slope * relative * size
             share = bits.weights[i] / (terms.chance * (1 - terms.chance))
-            for a in range(4):
-                sums[a] += share * (1 - terms.chance) * slopes[a]
-                for b in range(a + 1):
-                    products[a][b] += share * slopes[a] * slopes[b]
-    both = empty(4), empty((4, 4))
-    cdef double *gradient = doubles_of(both[0], 4)
-    cdef double *information = doubles_of(both[1], 16)
-    for a in range(4):
-        gradient[a] = sums[a]
-        for b in range(a + 1):
-            information[4 * a + b] = information[4 * b + a] = products[a][b]
-    return both
+            add(&sums, share * (1 - terms.chance), noise, lost, gained, offset)
+            add(&by_noise, share * noise, noise, 0, 0, 0)
+            add(&by_lost, share * lost, noise, lost, 0, 0)
+            add(&by_gained, share * gained, noise, lost, gained, 0)
+            add(&by_offset, share * offset, noise, lost, gained, offset)
+    return listed(sums), [listed(by_noise), listed(by_lost), listed(by_gained), listed(by_offset)]
+
+
+cdef inline void add(
+    Four *sums, double weight, double a, double b, double c, double d
+) noexcept nogil:
+    sums.a, sums.b = sums.a + weight * a, sums.b + weight * b
+    sums.c, sums.d = sums.c + weight * c, sums.d + weight * d
+
+
+cdef list listed(Four sums):
+    return [sums.a, sums.b, sums.c, sums.d]
+
+
+cdef class Signs(Likelihood):
+    """The likelihood of a `SignChannel`."""
+
+    cdef object channel, sharpness
+    cdef Bits bits
+    cdef const double *sharpnesses
+
+    def __init__(self, channel):
+        self.channel, self.sharpness = channel, 1 / channel.gains
+        self.bits = bits_of(channel, (channel.y, channel.y))  # `evaluate` reads no cavity.
+        self.sharpnesses = doubles_of(self.sharpness, self.bits.count)
+
+    cdef double evaluate(
+        self, const double *values, Unit *unit, double *gradients, double *curvatures
+    ) noexcept nogil:
+        cdef Bits bits = self.bits
+        cdef Py_ssize_t i
+        cdef Terms terms
+        cdef double total = 0, product = 1  # A logarithm costs more than all else in a row.
+        for i in range(bits.count):
+            terms = terms_at(&bits, i, values[i], self.sharpnesses[i])
+            store_scores(&bits, i, terms, gradients, curvatures)
+            if bits.weights[i] == 1 and product > 1e-200:
+                product *= terms.chance
+            else:
+                total, product = total + log(product) + bits.weights[i] * log(terms.chance), 1
+        return total + log(product)

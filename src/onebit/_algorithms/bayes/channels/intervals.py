@@ -8,13 +8,17 @@ Fisher's information would take a sum over all the levels. But log P is concave,
 curvature serves, weighted by the chance that the code is true.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, xlogy
+from scipy.special import log_ndtr, xlogy
 
-from onebit._algorithms.bayes.channels.base import FIRST_NOISE, FIRST_RATE, Cavity, Channel
+from onebit._algorithms.bayes.channels import quantiser
+from onebit._algorithms.bayes.channels.base import FIRST_RATE, Channel, Derivatives
+from onebit._algorithms.bayes.channels.likelihood import Likelihood
+from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import dots, inner
 
@@ -23,7 +27,7 @@ _FAR = 30  # Standard deviations, at which an interval may as well be endless.
 _LENGTH_WEIGHT = 10  # Of a change in log(unit), against one of the values in their errors.
 
 
-def stand_ins(codes: Indices, edges: Floats, weights: Floats) -> Floats:
+def surrogates(codes: Indices, edges: Floats, weights: Floats) -> Floats:
     """Return each code's mean value under the Gaussian that fits their frequencies best."""
     shares = np.bincount(codes, weights, len(edges) + 1) / weights.sum()
     (used,) = shares.nonzero()
@@ -63,37 +67,31 @@ class _Terms(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class IntervalChannel(Channel):
-    """Gaussian noise before the quantiser, and stray codes after it at the rate `lost`.
+    """Gaussian noise before the quantiser, and stray codes after it at one rate.
 
     Attributes
     ----------
     lower, upper
         The ends of each code's interval, in the caller's units.
-    unit
-        The measured value that one of those units amounts to.
     counts
         How often each level arrived.
     """
 
     lower: Floats
     upper: Floats
-    unit: float
     counts: Floats
 
     @classmethod
     def guess(cls, codes: Indices, edges: Floats, weights: Floats) -> Self:
         """Return a channel to start from."""
-        values, ends = stand_ins(codes, edges, weights), np.r_[-np.inf, edges, np.inf]
+        values, ends = surrogates(codes, edges, weights), np.r_[-np.inf, edges, np.inf]
         unit = float(np.sqrt(len(values) / (inner(values, values) or 1)))
         return cls(
             y=unit * values,
             weights=weights,
             own=1 / np.maximum(weights, 1),
-            positive=0.5,
             gains=np.ones(len(codes)),
-            noise=FIRST_NOISE,
-            lost=FIRST_RATE,
-            gained=FIRST_RATE,
+            rates=(FIRST_RATE,),
             lower=ends[codes],
             upper=ends[codes + 1],
             unit=unit,
@@ -106,69 +104,61 @@ class IntervalChannel(Channel):
         strays = self._stray * self.counts.sum()
         return self.unit if np.sort(self.counts)[-3] > strays + 3 * np.sqrt(strays) else None
 
-    def scaled(self, factor: float) -> Self:
-        return super().scaled(factor)._with(unit=factor * self.unit)
-
-    def stretched(self, cavity: Cavity) -> Self:
-        terms = self._terms(cavity)
+    def update(self, cavity: Moments, share: float) -> tuple[Self, Scores]:
+        """Also take half a step in the unit. The length of w takes the other half."""
+        channel = self.changed(size=cavity.size).improved(cavity, share)
+        terms = channel._terms(cavity)
         # Stretching the edges is like shrinking both the prediction and its spread.
-        slopes = -self._contrast * (terms.bend + terms.slope * cavity.means / terms.spread)
+        slopes = -channel._contrast * (terms.bend + terms.slope * cavity.means / terms.spread)
         scores = self.weights * slopes / terms.chance
         step = scores.sum() / (inner(scores, slopes / terms.chance) + 1)
-        return self._with(unit=self.unit * float(np.exp(np.clip(step, -1, 1) / 2)))
+        channel = channel.changed(unit=self.unit * math.exp(share * min(max(step, -1), 1) / 2))
+        return channel, channel.score(cavity)
 
     def drift_from(self, earlier: Self) -> float:
-        stretch = _LENGTH_WEIGHT * abs(float(np.log(self.unit / earlier.unit)))
-        return max(super().drift_from(earlier), stretch if self.known_unit else 0)
+        stretch = abs(math.log(self.unit / earlier.unit * earlier.size / self.size))
+        return max(super().drift_from(earlier), _LENGTH_WEIGHT * stretch if self.known_unit else 0)
 
-    def score(self, cavity: Cavity) -> tuple[Floats, Floats]:
+    def score(self, cavity: Moments, is_observed: bool = False) -> Scores:
         spread, inside, slope, bend, chance = self._terms(cavity)
         shares = self._contrast / chance
-        curvature = np.clip(shares * (slope**2 / (inside + 1e-300) - bend), 1e-12, 1 - 1e-9)
-        return self.weights * shares * slope / spread, self.weights * curvature / spread**2
+        pull = shares if is_observed else 1 / (inside + 1e-300)
+        curvature = np.clip(shares * (slope**2 * pull - bend), 1e-12, 1 - 1e-9)
+        return Scores(self.weights * shares * slope / spread, self.weights * curvature / spread**2)
 
-    def log_chances(self, cavity: Cavity) -> Floats:
+    def log_chances(self, cavity: Moments) -> Floats:
         return np.log(self._terms(cavity).chance)
 
     def chance_level(self) -> float:
         return float(xlogy(self.counts, self.counts / self.counts.sum()).sum())
 
-    def flip_probability(self, cavity: Cavity) -> Floats:
+    def flip_probability(self, cavity: Moments) -> Floats:
         terms = self._terms(cavity)
         return np.asarray(np.minimum(self._stray * (1 - terms.inside) / terms.chance, 1))
 
-    def derivatives(self, cavity: Cavity) -> tuple[Floats, Floats]:
-        spread, inside, slope, bend, chance = self._terms(cavity)
-        relative, by_rate = self.gains / spread, (1 - inside) / (len(self.counts) - 1) - inside
-        by_noise = self._contrast * bend * (self.noise * relative) ** 2
-        # The two rates are one, and so each has half of its derivative.
-        rows = np.array([by_noise, by_rate / 2, by_rate / 2, self._contrast * slope * relative])
-        rows /= chance
-        return dots(self.weights[None], rows)[0], dots(rows * self.weights, rows)
+    def derivatives(self, cavity: Moments) -> Derivatives:
+        spread, inside, _, bend, chance = self._terms(cavity)
+        by_noise = self._contrast * bend * (self.noise * self.gains / spread) ** 2
+        rows = np.array([by_noise, self._stray * (1 - inside) - self.flip_rate * inside]) / chance
+        gradient, information = dots(self.weights[None], rows)[0], dots(rows * self.weights, rows)
+        return Derivatives(gradient.tolist(), information.tolist(), [self.flip_rate], [0.5])
 
-    def _asymmetry(self, gradient: Floats, information: Floats) -> float:
-        return 0
+    def likelihood(self) -> Likelihood:
+        return quantiser.Intervals(self, self._stray, self._contrast)
 
     @property
     def _stray(self) -> float:
         """The chance that a code arrives in place of a given other one."""
-        return self.lost / (len(self.counts) - 1)
+        return self.flip_rate / (len(self.counts) - 1)
 
     @property
     def _contrast(self) -> float:
-        return 1 - self.lost - self._stray
+        return 1 - self.flip_rate - self._stray
 
-    def _terms(self, cavity: Cavity) -> _Terms:
-        spread, units = (
-            np.sqrt(cavity.variances + (self.noise * self.gains) ** 2),
-            self.unit * self.gains,
+    def _terms(self, cavity: Moments) -> _Terms:
+        spread = np.sqrt(cavity.variances + (self.noise * self.gains) ** 2)
+        units = self.unit * self.gains
+        inside, slope, bend = quantiser.masses(
+            *((units * end - cavity.means) / spread for end in (self.lower, self.upper))
         )
-        a, b = (
-            np.clip((units * end - cavity.means) / spread, -_FAR, _FAR)
-            for end in (self.lower, self.upper)
-        )
-        side = np.where(b < -a, 1, -1)
-        inside = np.abs(ndtr(side * b) - ndtr(side * a))
-        at_a, at_b = (np.exp(-end * end / 2) / np.sqrt(2 * np.pi) for end in (a, b))
-        chance = self._stray + self._contrast * inside
-        return _Terms(spread, inside, at_a - at_b, a * at_a - b * at_b, chance)
+        return _Terms(spread, inside, slope, bend, self._stray + self._contrast * inside)

@@ -12,32 +12,28 @@ from onebit._sensing.base import Sensing
 
 _WIDE = 2.5  # Times the second moment that independent columns would give.
 _MOST_NODES = 24  # LAPACK would wake its threads for more.
-_UNEVEN = 4.5  # A kurtosis.
 
 
 class Eigenvalues:
-    """The mean of f over the eigenvalues is about ``weights @ f(nodes)``.
-
-    `image` is Psi times the random vector, which shows the sizes of the rows.
-    """
+    """The mean of f over the eigenvalues is about ``weights @ f(nodes)``."""
 
     def __init__(self, sensing: Sensing) -> None:
         self._sensing = sensing
         n = sensing.shape[1]
         self._vector = np.random.default_rng(1).choice([-1.0, 1.0], n) / np.sqrt(n)
         self._previous: Floats | float = 0.0
-        self.image = self._image = sensing.apply(self._vector[None])[0]
-        self._diagonal, self._beside = [inner(self.image, self.image)], [0.0]
+        self._image = sensing.apply(self._vector[None])[0]
+        self._diagonal, self._beside = [inner(self._image, self._image)], [0.0]
         self._is_exact = False
         self.refine(3)
 
     @property
     def is_wide(self) -> bool:
-        """Whether columns are correlated by more than one common direction."""
+        """Whether their spread is well beyond that of independent entries."""
         m, n = self._sensing.shape
-        is_bulk = (self.weights > 5 / n) | (self.nodes < self.nodes[-1])
-        weights, nodes = self.weights[is_bulk], self.nodes[is_bulk]
-        return bool(weights @ nodes**2 > _WIDE * (1 + n / m) * (weights @ nodes) ** 2)
+        return bool(
+            self.weights @ self.nodes**2 > _WIDE * (1 + n / m) * (self.weights @ self.nodes) ** 2
+        )
 
     @property
     def is_like_independent(self) -> bool:
@@ -46,11 +42,6 @@ class Eigenvalues:
         nodes = self.nodes / (self.weights @ self.nodes)
         spread = (self.weights @ nodes**2 - 1) / (n / m)
         return bool(0.75 < spread < 1.25 and nodes[-1] < (1 + np.sqrt(n / m)) ** 2)
-
-    @property
-    def has_uneven_rows(self) -> bool:
-        """Whether the rows differ much in size, which gives `image` heavy tails."""
-        return bool(np.mean(self.image**4) > _UNEVEN * np.mean(self.image**2) ** 2)
 
     def refine(self, count: int) -> None:
         """Bring the rule to this many nodes, for two products each."""

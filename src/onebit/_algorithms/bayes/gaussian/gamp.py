@@ -1,42 +1,32 @@
-"""Shared variances for a matrix whose entries look independent, at two products an iteration.
+"""The engine of shared variances for a matrix of independent entries, at two products a cycle.
 
-There the two linear solves of `shared` are needless. The variances of looks and predictions follow
-from the central limit theorem, and so does the part of each that is an echo of the last step
-(Onsager's term). What remains is generalised approximate message passing (Rangan).
+There the two linear solves of `vamp.py` are needless. The variances of the cavities follow from
+the central limit theorem, and so does the part of each mean that merely returns the last message
+(the Onsager term). What remains is generalised approximate message passing (Rangan).
 """
 
 import numpy as np
 
-from onebit._algorithms.bayes.design import Snapshot
-from onebit._algorithms.bayes.gaussian.vamp import SharedVariances
-from onebit._arrays import Floats
+from onebit._algorithms.bayes.gaussian.shared import SharedVariances
+from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._kernels.products import combine, dots
 
 
-class IndependentVariances(SharedVariances):
-    """It keeps damped scores in place of the bits' shifts, and their mean information."""
+class Gamp(SharedVariances):
+    """It keeps damped gradients in place of the bits' shifts, and their mean curvature."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        super().__init__(snapshot)
-        self._offsets: Floats = np.zeros_like(self._bit_shifts)
-        self._latest: Floats = np.zeros_like(self._mean)
+    def absorb_bits(self, scores: Scores, step: float) -> None:
+        step = step if self._bit_precision else 1
+        self._bit_shifts += step * (scores.gradients - self._bit_shifts)
+        self._bit_precision += step * (float(scores.curvatures.mean()) - self._bit_precision)
+        gradients = self._bit_shifts[None]
+        variance = 1 / (gradients.size * self._bit_precision)
+        moves = step * variance * dots(gradients, self._covariates)
+        self._offsets = self._offsets + combine(moves, self._covariates)[0]
+        self._mean += step * (self.estimate - self._mean)  # Damped in step with the gradients.
+        self._tell_entries(self._mean + variance * self._sensing.correlate(gradients)[0], variance)
 
-    def offsets(self) -> Floats:
-        return self._offsets
-
-    def look(self, step: float) -> tuple[Floats, float]:
-        gradient, information = self.channel.score(self.cavity)
-        self._bit_shifts += step * (gradient - self._bit_shifts)
-        self.bit_precision += step * (float(information.mean()) - self.bit_precision)
-        scores, covariates = self._bit_shifts, self.design.covariates
-        variance = 1 / (len(scores) * self.bit_precision)
-        moves = variance * dots(scores[None], covariates)
-        self._offsets = self._offsets + step * combine(moves, covariates)[0]
-        self._mean += step * (self._latest - self._mean)  # Damped in step with the scores.
-        return self._mean + variance * self._sensing.correlate(scores[None])[0], variance
-
-    def absorb(self, estimate: Floats, squared_error: float, step: float) -> None:
-        values = self._sensing.apply(estimate[None])[0] + self._offsets
-        echo = squared_error * self.channel.own * self._bit_shifts
-        scale = self._predict(values - echo, squared_error)
-        self._offsets, self._latest = self._offsets / scale, estimate / scale
+    def _predict(self, squared_error: float, step: float) -> Moments:
+        values = self._sensing.apply(self.estimate[None])[0] + self._offsets
+        values -= squared_error * self._own * self._bit_shifts
+        return Moments(values, np.full_like(values, squared_error))

@@ -5,7 +5,6 @@ from onebit._kernels.covariance import Covariance
 
 _Pair: TypeAlias = tuple[Floats, Floats]
 
-def length_hold(values: Floats, precisions: Floats) -> float: ...
 def step(
     covariance: Covariance,
     rows: Floats,
@@ -14,12 +13,4 @@ def step(
     sites: _Pair,
     bit_sites: _Pair,
 ) -> tuple[Floats, Floats, float]: ...
-def widened(
-    covariance: Covariance,
-    of_w: Floats,
-    of_z: Floats,
-    widening: Floats,
-    bit_sites: _Pair,
-    own: Floats,
-    cavity: _Pair,
-) -> _Pair: ...
+def left_out(covariance: Covariance, rows: Floats, of_w: Floats, widening: Floats) -> _Pair: ...

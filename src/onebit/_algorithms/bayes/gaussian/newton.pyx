@@ -1,4 +1,4 @@
-"""The Newton step to the mean of a product of Gaussian sites. `gaussian/exact.py` explains it.
+"""The Newton step to the mean of a product of Gaussian sites. `exact.py` explains it.
 
 w has the sites (lam, shifts), and the measured values ``z = w @ rows`` have the sites (d, h).
 """
@@ -13,7 +13,7 @@ from numpy import empty, zeros
 
 
 cdef enum:
-    BLOCK = 96  # Undecided entries whose effects are held at one time.
+    BLOCK = 96  # Undecided entries whose effects are stored at one time.
 
 cdef double UNDECIDED = 0.01  # The share of an entry's variance that its site may leave out.
 
@@ -26,7 +26,7 @@ cdef inline double inner(Py_ssize_t count, const double *first, const double *se
     return total
 
 
-cpdef double length_hold(values, precisions) except -1:
+cdef double length_precision(values, precisions) except -1:
     """Return the precision that ``values @ (w @ rows)`` lacks."""
     cdef Py_ssize_t i, m = len(values)
     cdef const double *z = doubles_of(values, m)
@@ -38,7 +38,7 @@ cpdef double length_hold(values, precisions) except -1:
 
 
 def step(Covariance covariance, rows, mean, values, sites, bit_sites):
-    """Step from w = `mean`. Holding its length takes ``outer(along, along)`` off the covariance.
+    """Step from w = `mean`. Fixing its length takes ``outer(along, along)`` off the covariance.
 
     Returns the rows (mean, variances, along) of w, the same three of z, and how far z has turned,
     in its standard deviations.
@@ -71,12 +71,12 @@ def step(Covariance covariance, rows, mean, values, sites, bit_sites):
         gradient[j] = shifts[j] - lam[j] * w[j]
     add_product(False, scores, 2, matrix, gradient, covariance.threads)
     covariance.multiply(gradient, 2, move)
-    cdef double hold = length_hold(values, bit_sites[0])
-    cdef double size = sqrt(hold / (1 + hold * max(inner(k, length, along), 0)))
-    cdef double held = size * inner(k, gradient, along)
+    cdef double ridge = length_precision(values, bit_sites[0])
+    cdef double size = sqrt(ridge / (1 + ridge * max(inner(k, length, along), 0)))
+    cdef double blocked = size * inner(k, gradient, along)
     for j in range(k):
         along[j] *= size
-        move[j] -= held * along[j]
+        move[j] -= blocked * along[j]
         new_w[j], new_w[2 * k + j] = w[j] + move[j], along[j]
         new_w[k + j] = max(free[j] - along[j] * along[j], 1e-13 * free[j])
     add_product(True, move, 2, matrix, moved, covariance.threads)
@@ -89,43 +89,51 @@ def step(Covariance covariance, rows, mean, values, sites, bit_sites):
     return of_w, of_z, sqrt(max(inner(m, moved, moved) - stretched, 0) / doubt)
 
 
-def widened(Covariance covariance, of_w, of_z, widening, bit_sites, own, cavity):
-    """Return the `cavity` of a `step`, with the variance that the sites of w left out.
+def left_out(Covariance covariance, rows, of_w, widening):
+    """Return the variance of w and of z that is missing because sites are too precise.
 
-    Undecided entries respond to a bit more strongly than their sites say. Left out of the cavities,
-    that response would pass for a good prediction.
+    Site u leaves out the share ``widening[u]`` of its entry's variance. To first order, that would
+    add ``widening[u] * covariance(w_u, a)^2 / variance(w_u)`` to the variance of any other a.
+
+    Undecided entries mostly compete for the same bits, so they are seldom nonzero together and
+    their terms overlap. Half is counted. With none, dependent columns give false entries, and with
+    all of it, few bits establish a third fewer true ones.
     """
-    cdef Py_ssize_t i, u, count, j = 0, k = len(widening), m = len(own)
-    result = empty(m), zeros(m)
-    cdef double *means = doubles_of(result[0], m)
-    cdef double *excess = doubles_of(result[1], m)
+    cdef Rows matrix = rows_of(rows)
+    cdef Py_ssize_t i, u, count, j = 0, k = matrix.count, m = matrix.length
+    result = zeros(k), zeros(m)
+    cdef double *of_entries = doubles_of(result[0], k)
+    cdef double *of_values = doubles_of(result[1], m)
     cdef const double *variances = doubles_of(of_w, 3 * k) + k
     cdef const double *along = variances + k
-    cdef const double *z = doubles_of(of_z, 3 * m)
-    cdef const double *along_values = z + 2 * m
     cdef const double *lacking = doubles_of(widening, k)
-    cdef const double *effects
     cdef Py_ssize_t[BLOCK] undecided
-    cdef double effect, weight, held
+    cdef double *effects
+    cdef double weight
     while j < k:
         count = 0
         while j < k and count < BLOCK:
             undecided[count] = j
             count, j = count + (lacking[j] > UNDECIDED), j + 1
-        block = covariance.with_values(undecided, count)
-        effects = doubles_of(block, count * m)
-        for u in range(count):
-            weight, held = lacking[undecided[u]] / variances[undecided[u]], along[undecided[u]]
-            for i in range(m):
-                effect = effects[u * m + i] - held * along_values[i]
-                excess[i] += weight * effect * effect
-
-    cdef const double *d = doubles_of(bit_sites[0], m)
-    cdef const double *h = doubles_of(bit_sites[1], m)
-    cdef const double *shares = doubles_of(own, m)
-    cdef const double *narrow_means = doubles_of(cavity[0], m)
-    cdef const double *narrow_variances = doubles_of(cavity[1], m)
-    for i in range(m):
-        means[i] = narrow_means[i] - excess[i] * shares[i] * (h[i] - d[i] * z[i])
-        excess[i] += narrow_variances[i]
+        block = zeros(count * (k + m))
+        effects = doubles_of(block, count * (k + m))
+        covariance.fill_rows(undecided, count, effects)
+        with nogil:
+            for u in range(count):
+                for i in range(k):
+                    effects[u * k + i] -= along[undecided[u]] * along[i]
+            add_product(True, effects, count, matrix, effects + count * k, covariance.threads)
+            for u in range(count):
+                weight = 0.5 * lacking[undecided[u]] / variances[undecided[u]]
+                effects[u * k + undecided[u]] = 0
+                add_squares(k, weight, effects + u * k, of_entries)
+                add_squares(m, weight, effects + count * k + u * m, of_values)
     return result
+
+
+cdef inline void add_squares(
+    Py_ssize_t count, double weight, const double *source, double *target
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] += weight * source[i] * source[i]

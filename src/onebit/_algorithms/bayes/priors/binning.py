@@ -1,26 +1,26 @@
-"""Millions of looks at the price of a few hundred.
+"""Binning the entries' cavities, so that learning the prior costs O(bins), not O(n).
 
-A look of one snapshot has the variance of all the others. The prior treats it by its length alone,
-or by its value if x is nonnegative, so looks can be gathered at knots. The looks of several
-snapshots are ranked instead, and one stands for its neighbours in rank.
+All the cavities have one variance. In one snapshot the prior treats a cavity by its length alone,
+or by its value if x is nonnegative, so cavities can be shared between the points of a grid. Those
+of several snapshots are ranked instead, and one stands for its neighbours in rank.
 """
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from onebit._algorithms.bayes.priors.sparse import Belief, Looks, Mixture, Verdict
+from onebit._algorithms.bayes.moments import Inclusion, Moments
+from onebit._algorithms.bayes.priors.mixture import Mixture
 from onebit._algorithms.entries import pulls
 from onebit._arrays import Floats
 from onebit._kernels.products import row_norms
 
-_KNOTS_PER_UNIT = 40  # Of asinh(length), which is even near zero and logarithmic far from it.
 _RANKS = 400
-_BLOCK = 1 << 14  # Looks whose table of densities is made at one time.
+_BLOCK = 1 << 14  # Cavities whose table of densities is made at one time.
 
 
-class Pool(ABC):
-    """The looks ``scores * sqrt(variances)``, with a row of standard scores for each entry.
+class Bins(ABC):
+    """The cavities with means ``scores * sqrt(variances)``, and a row of scores for each entry.
 
     Every method takes those variances, one for each part.
 
@@ -28,43 +28,45 @@ class Pool(ABC):
     ----------
     strengths
         What to rank the entries by.
-    counts
-        How many of the entries each of the few `looks` stands for.
+    points, counts
+        The scores of a few entries, weakest first, and how many entries each stands for.
     """
 
     strengths: Floats
+    points: Floats
     counts: Floats
 
-    @abstractmethod
-    def looks(self, variances: Floats) -> Looks:
-        """Return the few looks, from the weakest to the strongest."""
+    def cavity(self, variances: Floats) -> Moments:
+        """Return the cavities of the `points`."""
+        return cavity_of(self.points, variances)
 
     @abstractmethod
-    def means(self, mixture: Mixture, variances: Floats) -> Floats:
-        """Return the posterior mean of every entry."""
+    def means(self, mixture: Mixture, variances: Floats, at_points: Moments) -> Floats:
+        """Return the posterior mean of every entry, given the moments `at_points`."""
 
     @abstractmethod
-    def variances(self, mixture: Mixture, variances: Floats) -> Floats:
-        """Return the posterior variances of every entry."""
-
-    @abstractmethod
-    def verdict(self, mixture: Mixture, variances: Floats) -> Verdict:
-        """Say how sure every entry is."""
+    def posterior(self, mixture: Mixture, variances: Floats) -> tuple[Floats, Inclusion]:
+        """Return `Mixture.posterior` for every entry."""
 
 
-def pool_of(scores: Floats, snapshots: int, is_nonnegative: bool) -> Pool:
-    """Pool the standard scores of this many snapshots."""
-    return (_Knots if snapshots == 1 else _Ranks)(scores, is_nonnegative)
+def binned(scores: Floats, snapshots: int, is_nonnegative: bool) -> Bins:
+    """Bin the standard scores of this many snapshots."""
+    return (_Grid if snapshots == 1 else _Ranks)(scores, is_nonnegative)
 
 
-class _Knots(Pool):
-    """Between two knots, everything is linear."""
+class _Grid(Bins):
+    """Points that are evenly spaced in asinh(score), with everything linear between them.
+
+    A spacing h adds about ``h^2 / 3`` to the variance of n scores, whose standard error is
+    ``sqrt(2 / n)``. So h falls with the fourth root of n, and keeps that to a twentieth of it.
+    """
 
     def __init__(self, scores: Floats, is_nonnegative: bool) -> None:
         self._scores, self._is_signed = scores, is_nonnegative
         self.strengths = scores[:, 0] if is_nonnegative else row_norms(scores)
+        spacing = 0.45 / (len(scores) + 1000) ** 0.25
         places = np.arcsinh(self.strengths)
-        places *= _KNOTS_PER_UNIT
+        places /= spacing
         first = np.floor(places.min(initial=0))
         places -= first
         self._below = places.astype(np.intp)
@@ -75,64 +77,48 @@ class _Knots(Pool):
         counts[1:] += upper[:-1]
         self._is_used = counts > 0
         self.counts = counts[self._is_used]
-        self._knots = np.zeros((len(self.counts), scores.shape[1]))
-        self._knots[:, 0] = np.sinh((first + 1e-6 + self._is_used.nonzero()[0]) / _KNOTS_PER_UNIT)
+        self.points = np.zeros((len(self.counts), scores.shape[1]))
+        self.points[:, 0] = np.sinh((first + 1e-6 + self._is_used.nonzero()[0]) * spacing)
 
-    def looks(self, variances: Floats) -> Looks:
-        return Looks(self._knots * variances[0] ** 0.5, np.full(self._knots.shape, variances[0]))
-
-    def means(self, mixture: Mixture, variances: Floats) -> Floats:
-        means = mixture.belief(self.looks(variances)).means[:, 0]
+    def means(self, mixture: Mixture, variances: Floats, at_points: Moments) -> Floats:
         if self._is_signed:
-            return self._spread(means)[:, None]
-        return self._spread(means / self._knots[:, 0])[:, None] * self._scores
+            return self._interpolated(at_points.means[:, 0])[:, None]
+        return self._interpolated(at_points.means[:, 0] / self.points[:, 0])[:, None] * self._scores
 
-    def variances(self, mixture: Mixture, variances: Floats) -> Floats:
-        spread = self._spread(mixture.belief(self.looks(variances)).variances.mean(axis=1))
-        return spread[:, None].repeat(len(variances), axis=1)
+    def posterior(self, mixture: Mixture, variances: Floats) -> tuple[Floats, Inclusion]:
+        errors, inclusion = mixture.posterior(self.cavity(variances))
+        errors = self._interpolated(errors.mean(axis=1))[:, None].repeat(len(variances), axis=1)
+        return errors, Inclusion(*map(self._interpolated, inclusion))
 
-    def verdict(self, mixture: Mixture, variances: Floats) -> Verdict:
-        return Verdict(*map(self._spread, mixture.verdict(self.looks(variances))))
-
-    def _spread(self, at_knots: Floats) -> Floats:
-        """Interpolate a function of the knots at each of the looks."""
+    def _interpolated(self, at_points: Floats) -> Floats:
         table = np.zeros(len(self._is_used))
-        table[self._is_used] = at_knots
+        table[self._is_used] = at_points
         values: Floats = (table[1:] - table[:-1]).take(self._below)
         values *= self._beyond
         values += table.take(self._below)
         return values
 
 
-class _Ranks(Pool):
+class _Ranks(Bins):
     """The strongest stand for themselves, and each weaker one for a few percent of those above."""
 
     def __init__(self, scores: Floats, is_nonnegative: bool) -> None:
-        self._scores, self.strengths = scores, row_norms(pulls(scores, is_nonnegative))
+        self._blocks = np.array_split(scores, len(scores) // _BLOCK + 1)
+        self.strengths = row_norms(pulls(scores, is_nonnegative))
         ends = np.unique(np.geomspace(1, len(scores) + 1, _RANKS).round().astype(np.intp)) - 1
         order = np.argsort(-self.strengths, kind="stable")
-        self._chosen = scores[order[(ends[:-1] + ends[1:] - 1) // 2][::-1]]
+        self.points = scores[order[(ends[:-1] + ends[1:] - 1) // 2][::-1]]
         self.counts = np.diff(ends)[::-1].astype(float)
 
-    def looks(self, variances: Floats) -> Looks:
-        return _scaled(self._chosen, variances)
+    def means(self, mixture: Mixture, variances: Floats, at_points: Moments) -> Floats:
+        return np.vstack([mixture.moments(cavity_of(b, variances)).means for b in self._blocks])
 
-    def means(self, mixture: Mixture, variances: Floats) -> Floats:
-        return np.concatenate([belief.means for belief in self._beliefs(mixture, variances)])
-
-    def variances(self, mixture: Mixture, variances: Floats) -> Floats:
-        return np.concatenate([belief.variances for belief in self._beliefs(mixture, variances)])
-
-    def verdict(self, mixture: Mixture, variances: Floats) -> Verdict:
-        blocks = [mixture.verdict(_scaled(block, variances)) for block in self._blocks()]
-        return Verdict(*np.concatenate(blocks, axis=1))
-
-    def _beliefs(self, mixture: Mixture, variances: Floats) -> list[Belief]:
-        return [mixture.belief(_scaled(block, variances)) for block in self._blocks()]
-
-    def _blocks(self) -> list[Floats]:
-        return np.array_split(self._scores, len(self._scores) // _BLOCK + 1)
+    def posterior(self, mixture: Mixture, variances: Floats) -> tuple[Floats, Inclusion]:
+        blocks = (mixture.posterior(cavity_of(block, variances)) for block in self._blocks)
+        errors, inclusions = zip(*blocks, strict=True)
+        return np.vstack(errors), Inclusion(*np.hstack(inclusions))
 
 
-def _scaled(scores: Floats, variances: Floats) -> Looks:
-    return Looks(scores * np.sqrt(variances), np.tile(variances, (len(scores), 1)))
+def cavity_of(scores: Floats, variances: Floats) -> Moments:
+    """Return the cavities that have these standard scores, and one variance for each part."""
+    return Moments(scores * np.sqrt(variances), variances[None].repeat(len(scores), axis=0))

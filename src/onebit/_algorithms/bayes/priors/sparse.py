@@ -1,108 +1,52 @@
-"""A prior on the entries of x, learnt from noisy looks at all of them.
+"""A prior that learns how sparse x is, from the cavities of all its entries.
 
 Each candidate prior is a mixture of a spike at zero and Gaussians:
 
 - Scale mixtures have some entries of a top variance, and `growth` times as many at each halving
   of the standard deviation. Growth zero is an exactly sparse signal, or a dense one if the top
   level takes every entry. Positive growth is the power-law decay of a compressible signal.
-- A ring is for entries of similar sizes. Unlike a scale mixture, it expects no weak ones.
-- A free mixture has any weights, fitted by EM. It takes thousands of looks to earn them.
+- A constant-modulus prior is for entries of similar sizes. It expects no weak ones.
+- A free mixture has any weights, fitted by EM. It takes thousands of entries to earn them.
 
 The signal's energy fixes the number of entries, which leaves a small grid of candidates. They
 are averaged by their marginal likelihoods.
+
+The weakest entries of a decay look like noise, so the evidence cannot say how far it goes, and a
+power law would end it too soon. So once a decay is the best of the rest, the odds turn in favour of
+the free mixture, which keeps whatever weak entries the cavities are consistent with.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from onebit._algorithms.bayes.moments import Inclusion, Moments
 from onebit._algorithms.bayes.priors import mixtures
+from onebit._algorithms.bayes.priors.binning import Bins, binned, cavity_of
+from onebit._algorithms.bayes.priors.mixture import Mixture
 from onebit._arrays import Floats
-from onebit._kernels.products import combine, dots, row_norms
+from onebit._kernels.products import combine
 
 _GROWTHS = np.array([0, 1.0, 1.4, 2.0, 2.8, 3.6])
-# Decay must be seen to be believed. Once it is, too light a tail does more harm than too heavy.
+# Exact sparsity is likeliest. Among decays, too light a tail does more harm than too heavy a one.
 _GROWTH_ODDS = np.array([100, 0.3, 3, 3, 1, 0.3])
 _EXTRA_LEVELS = 8  # Below the variance of a signal spread evenly over every entry.
-_RING_ODDS, _RING_SPREAD = 100, 0.22  # The spread is relative to the radius.
-_RING_PHASES = {1: 2, 2: 16}  # Gaussians around a real and a complex ring.
-_FREE_LOG_ODDS, _TRUST, _EM_STEPS = -10, 20, 6
-_TRUSTED_SHARE = 0.2  # Of a look's variance: the least excess that is more than its own error.
+_MODULUS_ODDS, _MODULUS_SPREAD = 100, 0.22  # The spread is relative to the modulus.
+_PHASES = {1: 2, 2: 16}  # Gaussians around the circle, for a real and a complex entry.
+_FREE_LOG_ODDS, _TRUST, _EM_STEPS = -10, 20, 4
+_UNDAMPED, _SWING = 20, 0.2  # Updates, and then a change in the chance of a decay.
 
 
-class Looks(NamedTuple):
-    """Independent views ``value = x + N(0, variance)``, one row for each entry of x."""
+class Outside(NamedTuple):
+    """The binned scores of entries that an engine leaves out, and each part's present variance."""
 
-    values: Floats
-    variances: Floats
-
-
-class Belief(NamedTuple):
-    """The posterior mean and variance of each part of each entry, given its look."""
-
-    means: Floats
-    variances: Floats
+    points: Floats
+    counts: Floats
+    variances: Callable[[], Floats]
 
 
-class Verdict(NamedTuple):
-    """For each entry, the chance that it is not zero, and that it is zero or points backwards."""
-
-    inclusion: Floats
-    doubt: Floats
-
-
-class Mixture(NamedTuple):
-    """Gaussians with one column of `centres` each. The last is the spike at zero.
-
-    `tails` is the part of each weight that stands for the decay of a compressible signal. If it
-    `is_nonnegative`, each Gaussian is cut off at zero.
-    """
-
-    weights: Floats
-    centres: Floats
-    variances: Floats
-    tails: Floats
-    is_nonnegative: bool
-
-    @property
-    def energies(self) -> Floats:
-        """The mean square of one part of an entry, under each component."""
-        return np.asarray(self.variances + (self.centres**2).mean(axis=0))
-
-    @property
-    def is_compressible(self) -> bool:
-        """Whether most of the energy is in a decay."""
-        return bool((self.tails - 0.5 * self.weights) @ self.energies > 0)
-
-    def belief(self, looks: Looks) -> Belief:
-        """Combine each look with the prior."""
-        return Belief(*mixtures.moments(self, looks, mixtures.densities(self, looks)))
-
-    def verdict(self, looks: Looks) -> Verdict:
-        """Say how sure each entry is."""
-        return Verdict(*mixtures.verdict(self, looks, resolutions(looks.variances)))
-
-    def nonzero_weights(self, resolution: float) -> Floats:
-        """Return the part of each weight that counts as nonzero at this resolution."""
-        resolved = self.weights - (self.variances < resolution) * self.tails
-        return np.where(self.variances > 0, resolved, 0)
-
-
-def resolutions(variances: Floats) -> Floats:
-    """Return the least variance of an entry that each row of looks could show.
-
-    No bits can tell whether a decay goes on below that, so there it ends. Many snapshots see
-    further than one, but only as far as the variances of their looks can be trusted.
-    """
-    if variances.shape[1] == 1:
-        return variances[:, 0]
-    together: Floats = np.sqrt(2) / row_norms(1 / variances)
-    trusted: Floats = _TRUSTED_SHARE * variances.min(axis=1)
-    return np.maximum(together, trusted)
-
-
-@lru_cache(maxsize=8)
 def _scale_mixtures(n: int) -> tuple[Floats, Floats, Floats]:
     """Return each level's variance, and each mixture's weights and log odds, for unit energy."""
     tops = int(np.ceil(np.log2(n))) + 1
@@ -120,70 +64,113 @@ def _scale_mixtures(n: int) -> tuple[Floats, Floats, Floats]:
     return np.append(variances, 0), weights, np.log(np.repeat(_GROWTH_ODDS, tops))
 
 
-class Prior:
-    """Learns the `Mixture` for `n` entries, with `width` real parts in each of the `snapshots`.
+class Sparse:
+    """The `Prior` of `n` entries, with `width` real parts in each of the `snapshots`.
 
-    Its components are the ring's, then the levels of the scale mixtures, then the spike. All parts
-    of an entry come from one component, so snapshots share their support.
-
-    The weakest entries of a decay look like noise, so the evidence cannot say how far it goes, and
-    a power law would end it too soon. With `trusts_decay`, once a decay is seen the free mixture
-    takes over, which keeps whatever weak entries the looks are consistent with.
+    All parts of an entry come from one component, so snapshots share their support. Each snapshot
+    has its own energy. Entries `outside` the engine help to learn the `mixture`.
     """
 
-    def __init__(
-        self, n: int, width: int, snapshots: int, is_nonnegative: bool, trusts_decay: bool = False
-    ) -> None:
-        self._n, self._parts = n, width * snapshots
-        self._is_nonnegative, self._trusts_decay = is_nonnegative, trusts_decay
-        self._phases = phases = 0 if snapshots > 1 else 1 if is_nonnegative else _RING_PHASES[width]
-        self._levels, weights, log_odds = _scale_mixtures(n)
-        angles = np.arange(phases) * (2 * np.pi / max(phases, 1))
-        self._circle = np.zeros((self._parts, phases + len(self._levels)))
-        self._circle[:width, :phases] = [np.cos(angles), np.sin(angles)][:width]
-        # The ring comes first, and the free mixture last.
-        self._candidates = np.zeros((len(weights) + 2, self._circle.shape[1]))
-        self._candidates[1:-1, phases:] = weights
-        self._candidates[-1] = self._candidates[1:-1].mean(axis=0)
-        ring_odds = np.log(_RING_ODDS) if phases else -np.inf
-        self._log_odds = np.concatenate([[ring_odds], log_odds, [_FREE_LOG_ODDS]])
-        self._first_decay = 1 + len(weights) // len(_GROWTHS)
+    def __init__(self, n: int, width: int, snapshots: int, is_nonnegative: bool) -> None:
+        self._n, self._width, self._snapshots = n, width, snapshots
+        self._is_nonnegative = is_nonnegative
+        self.outside: Outside | None = None
+        # The components are those of constant modulus, then the levels, then the spike.
+        self._phases = phases = 0 if snapshots > 1 else 1 if is_nonnegative else _PHASES[width]
+        self._circle, self._variances, candidates, self._log_odds = _grid(
+            n, width, snapshots, phases
+        )
+        self._candidates = candidates.copy()
+        self._first_decay = 1 + (len(candidates) - 2) // len(_GROWTHS)
+        self._energies, self._typical = np.ones(width * snapshots), 1 / n
+        self.mixture, self._rate, self._swing = self._components(), 1.0, 0.0
+        self._updates = 0
 
-    def gaussian(self, variance: float, share: float = 1.0) -> Mixture:
-        """Return the prior by which this `share` of the entries is Gaussian, and the rest zero."""
-        centres, variances = np.zeros((self._parts, 2)), np.array([variance, 0])
+    def measure(self, moments: Moments, counts: Floats | None = None) -> None:
+        """Take the scale from the moments of entries that each stand for `counts`."""
+        counts = np.ones(len(moments.means)) if counts is None else counts
+        self._energies, self._typical = mixtures.sizes(moments, counts, self._width)
+
+    def update(self, cavity: Moments) -> Moments:
+        """Learn the mixture, and return the moments of each entry under it."""
+        size = len(cavity.means)
+        if len(cavity.variances) < size:
+            bins, variances = self._binned(cavity), cavity.variances[0]
+            moments = self._learn(bins.cavity(variances), bins.counts)
+            error = combine(bins.counts[None], moments.variances) / size
+            return Moments(bins.means(self.mixture, variances, moments), error)
+        if self.outside is None:
+            return self._learn(cavity, np.ones(size))
+        points, counts, variances = self.outside
+        outside = cavity_of(points, variances())
+        cavity = Moments(*map(np.concatenate, zip(cavity, outside, strict=True)))
+        means, errors = self._learn(cavity, np.concatenate([np.ones(size), counts]))
+        return Moments(means[:size], errors[:size])
+
+    def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
+        """Return the variance of each part of each entry, and their inclusion."""
+        if len(cavity.variances) < len(cavity.means):
+            return self._binned(cavity).posterior(self.mixture, cavity.variances[0])
+        return self.mixture.posterior(cavity)
+
+    def _binned(self, cavity: Moments) -> Bins:
+        scores = cavity.means / np.sqrt(cavity.variances)
+        return binned(scores, self._snapshots, self._is_nonnegative)
+
+    def _learn(self, cavity: Moments, counts: Floats) -> Moments:
+        components, candidates = self._components(), self._candidates
+        densities = mixtures.densities(components, cavity)
+        weights, tails = mixtures.average(
+            candidates, self._log_odds, densities, counts, self._first_decay, _TRUST
+        )
+        # Binned cavities have no phase, so the free mixture leaves out the constant modulus.
+        mixtures.fit_weights(candidates[-1], weights, densities, counts, self._phases, _EM_STEPS)
+        weights, tails = self._damped(weights, tails)
+        self.mixture = Mixture(weights, tails, *components[2:])
+        moments = Moments(*mixtures.moments(self.mixture, cavity, densities))
+        self.measure(moments, counts)
+        return moments
+
+    def _damped(self, weights: Floats, tails: Floats) -> tuple[Floats, Floats]:
+        """Move towards new weights, by less each time that the chance of a decay swings back.
+
+        The evidence of many entries is nearly all or nothing, and a decay blurs the very cavities
+        that showed it. Shrinking steps (Kesten's rule) find the average that does not swing.
+        """
+        self._updates += 1
+        if self._updates <= _UNDAMPED:
+            return weights, tails
+        old = self.mixture
+        if abs(swing := float(tails.sum() - old.tails.sum())) > _SWING:
+            self._rate, self._swing = self._rate / (2 if swing * self._swing < 0 else 1), swing
+        kept = 1 - self._rate
+        return weights + kept * (old.weights - weights), tails + kept * (old.tails - tails)
+
+    def _components(self) -> Mixture:
+        """Fit the constant modulus to a typical entry, and return a mixture of its weights."""
+        weights, variances, phases = self._candidates[0], self._variances.copy(), self._phases
+        if phases:
+            share = min(1 / (self._typical * self._n), 1)
+            weights[:phases], weights[-1] = share / phases, 1 - share
+            variances[:phases] = _MODULUS_SPREAD**2 * self._typical
+        centres = self._typical**0.5 * self._circle
         return Mixture(
-            np.array([share, 1 - share]), centres, variances, np.zeros(2), self._is_nonnegative
+            weights, 0 * weights, centres, variances, self._energies, self._is_nonnegative
         )
 
-    def learn(self, looks: Looks, counts: Floats, belief: Belief) -> tuple[Mixture, Belief]:
-        """Fit looks that each stand for `counts` entries, and combine them with that prior.
 
-        The scale comes from the last `belief`, which may cover only the leading looks.
-        """
-        shapes = self._components(counts, belief)
-        candidates, first = self._candidates, self._first_decay
-        densities = mixtures.densities(shapes, looks)
-        fits = combine(candidates, densities)
-        evidence = dots(counts[None], np.log(fits, out=fits))[0]
-        evidence += self._log_odds
-        if self._trusts_decay and first <= evidence[:-1].argmax():
-            evidence[-1] += _TRUST
-        weights, tails = mixtures.average(candidates, evidence, first)
-        start = weights + 0.01 / self._n  # EM cannot revive a weight of zero.
-        start[: self._phases] = 0  # Pooled looks have no phase to fit a ring's weights to.
-        candidates[-1] = mixtures.likeliest_weights(start, densities, counts, _EM_STEPS)
-        mixture = Mixture(weights, shapes.centres, shapes.variances, tails, self._is_nonnegative)
-        return mixture, Belief(*mixtures.moments(mixture, looks, densities))
+@lru_cache(maxsize=8)
+def _grid(n: int, width: int, snapshots: int, phases: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the components' directions and variances, and the candidates' weights and log odds.
 
-    def _components(self, counts: Floats, belief: Belief) -> Mixture:
-        """Scale the levels and the ring to this belief, and return them with no useful weights."""
-        energy, radius_square = mixtures.sizes(counts, belief)
-        phases, on_ring = self._phases, min(energy / radius_square / self._n, 1)
-        self._candidates[0, :phases] = on_ring / max(phases, 1)
-        self._candidates[0, -1] = 1 - on_ring if phases else 1
-        variances = np.empty(self._circle.shape[1])
-        variances[:phases] = _RING_SPREAD**2 * radius_square
-        variances[phases:] = self._levels * (energy / self._parts)
-        centres = radius_square**0.5 * self._circle
-        return Mixture(variances, centres, variances, variances, self._is_nonnegative)
+    The candidate of constant modulus comes first, and the free mixture last.
+    """
+    levels, weights, log_odds = _scale_mixtures(n)
+    angles = np.arange(phases) * (2 * np.pi / max(phases, 1))
+    circle = np.zeros((width * snapshots, phases + len(levels)))
+    circle[:width, :phases] = [np.cos(angles), np.sin(angles)][:width]
+    candidates = np.zeros((len(weights) + 2, circle.shape[1]))
+    candidates[0, -1], candidates[1:-1, phases:] = 1, weights
+    candidates[-1] = candidates[1:-1].mean(axis=0)
+    log_odds = np.r_[np.log(_MODULUS_ODDS) if phases else -np.inf, log_odds, _FREE_LOG_ODDS]
+    return circle, np.r_[np.zeros(phases), levels / width], candidates, log_odds

@@ -1,33 +1,52 @@
-"""Small sets of correlated entries, of which one at least is nonzero."""
+"""Small sets of entries, of which one at least is nonzero."""
 
 import numpy as np
 
-from onebit._algorithms.bayes.iteration import ESTABLISHED
-from onebit._algorithms.bayes.supports.collinear import coherence
-from onebit._algorithms.bayes.supports.sampler import Sample
-from onebit._arrays import Floats, Indices
+from onebit._algorithms.bayes.moments import ESTABLISHED
+from onebit._algorithms.bayes.supports.dependence import correlations
+from onebit._algorithms.bayes.supports.working_set import WorkingSet
+from onebit._arrays import Floats, Indices, Mask
+from onebit._kernels.products import combine
 
 _RELATED = 0.5  # The least correlation between a set's likeliest column and any other.
-_LARGEST = 40
+_EXCLUSIVE = 0.25  # Or how much likelier an entry must be where the set so far is empty.
 
 
-def shared_sets(sample: Sample, columns: Floats, width: int) -> list[Indices]:
-    """Return disjoint credible sets among the entries that are not established singly.
+def credible_sets(
+    is_in: Mask,
+    weights: Floats,
+    is_single: Mask,
+    copies: Indices,
+    columns: WorkingSet,
+    level: float,
+) -> list[list[int]]:
+    """Return disjoint credible sets among the candidates that are not established singly.
 
-    Each starts from the likeliest entry left, and takes in its relatives, likeliest first, until
-    the chance that no slot holds any of them is small enough.
+    `is_in` has a row for each support, which has the posterior chance in `weights`. A set starts
+    from the likeliest candidate left. It takes in the relative that covers most of the supports
+    that it still misses, until those are rarer than `level` or no relative is left.
     """
-    inclusion = sample.verdict.inclusion
-    is_free, sets = (sample.verdict.doubt >= ESTABLISHED) & (inclusion > 0), []
-    order = np.argsort(-inclusion, kind="stable")
-    for seed in order[inclusion[order] > 1 / _LARGEST].tolist():
+    chances, is_free, sets = combine(weights[None], is_in)[0], ~is_single, []
+    for seed in np.argsort(-chances, kind="stable").tolist():
+        if chances[seed] < ESTABLISHED / 5:
+            break
         if not is_free[seed]:
             continue
-        is_related = is_free & (coherence(columns, np.array([seed]), width)[0] > _RELATED)
-        members = order[is_related[order]][:_LARGEST]
-        missed = sample.chance_of_none(members)
-        (enough,) = np.nonzero(missed[1:] < ESTABLISHED)
-        if enough.size:
-            sets.append(np.sort(members[: enough[0] + 2]))
-            is_free[sets[-1]] = False
+        parts = columns.parts(np.array([seed]))
+        is_close = correlations(columns.rows, parts, columns.width)[0] > _RELATED
+        members, missed, is_left = [seed], weights * ~is_in[:, seed], is_free.copy()
+        while (rest := missed.sum()) >= level or copies[members].sum() < 2:
+            is_left[members[-1]] = False
+            gains = combine(missed[None], is_in)[0]
+            is_exclusive = gains * (1 - rest) - (chances - gains) * rest > _EXCLUSIVE * rest * (
+                1 - rest
+            )
+            gains *= is_left & (is_close | is_exclusive)
+            if not gains.max() > 0:
+                break
+            members.append(int(gains.argmax()))
+            missed *= ~is_in[:, members[-1]]
+        if rest < ESTABLISHED and copies[members].sum() > 1:
+            sets.append(members)
+            is_free[members] = False
     return sets

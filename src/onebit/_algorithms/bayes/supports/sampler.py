@@ -1,194 +1,185 @@
-"""Gibbs sampling of the support, for columns that the bits cannot tell apart.
+"""The posterior over supports, for columns that leave it with several modes.
 
-A Gaussian cannot say "this column or that one". So the bits keep their Gaussian sites, and the
-entries get their true prior back. As in the sum of single effects (Wang, Sarkar, Carbonetto and
-Stephens), the nonzero entries sit in slots. A move empties one slot and fills it again with any
-entry and any component of the prior, or with nothing, in proportion to the marginal likelihood.
-So one move can add, drop or swap. With L slots, of which a others are full, a support has
-``L! / (L - a)!`` arrangements, which divides the odds of each entry by ``L - a``.
+One Gaussian cannot fit several modes, so this engine does without EP. Its prior is a spike and one
+Gaussian slab. `chain.pyx` moves among supports, and `laplace.pyx` weighs them.
 
-The coefficients are integrated out, and the results average each move's probabilities instead of
-its draw, which leaves little sampling error. Snapshots share the slots, and their marginal
-likelihoods multiply.
+1. In each round of the burn-in, a sweep screens the columns for candidates, the chains move among
+   those while cooling down, and the slab and the flip rates are learnt from where they end. A chain
+   that lags far behind starts again from the best. This ends once a round gains nothing.
+2. The chains then run with all of that fixed, until they agree or their work is spent.
+
+All chains are pooled, so where they disagree the sets are wider and fewer entries are established.
 """
 
-from functools import reduce
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
-from onebit._algorithms.bayes.priors.sparse import Mixture, Verdict
-from onebit._algorithms.bayes.supports import slots
-from onebit._algorithms.bayes.supports.regression import Conditional, Regression
-from onebit._arrays import Floats, Indices
+from onebit._algorithms.bayes.planner import MOST_CANDIDATES
+from onebit._algorithms.bayes.posterior import Caveat, Posterior
+from onebit._algorithms.bayes.supports.chain import State, Walker
+from onebit._algorithms.bayes.supports.laplace import Laplace
+from onebit._algorithms.bayes.supports.screening import screen
+from onebit._algorithms.bayes.supports.start import Start
+from onebit._algorithms.bayes.supports.summary import Sample, bit_cavity
+from onebit._algorithms.bayes.supports.twins import Twins
+from onebit._algorithms.bayes.supports.working_set import WorkingSet
+from onebit._algorithms.jobs import Job
+from onebit._arrays import Indices, Mask
+from onebit._kernels.products import fill_gram, inner
 
-_MOVES, _LEAST_SWEEPS = 800, 25
-_FEWEST_SWEEPS = 5  # However many snapshots there are.
-_NEGLIGIBLE = 0.02  # A component's share of the nonzero entries, and of their energy.
+_CHAINS, _MOST_ROUNDS, _PATIENCE = 4, 16, 3
+_ROUND, _BLOCK = 6, 32  # Moves of a chain, for each entry of its support.
+_HEAT = 4.0
+_OVERFILL = 12  # Entries.
+_DECISIVE, _PROGRESS = 5, 2  # Log odds.
+_AGREED = 0.02  # The variance between the chains, as a share of the posterior's.
+_MOST_FITS = 6000
 
 
-class Moments(NamedTuple):
-    """Of one snapshot's coefficients, and of its measured values."""
+class Sampler:
+    """Half of its chains begin with the entries of `columns` that `are_first`, and half empty.
 
-    mean: Floats
-    variances: Floats
-    value_variances: Floats
-
-
-class Sample(NamedTuple):
-    """The `moments` of each snapshot, and what is known of the entries.
-
-    `chances` says, by candidate, sweep and slot, where each slot that was full might have gone.
+    After a run, `columns` are the candidates, and `log_evidence` is about the log-probability of
+    the codes. All its random numbers have a fixed seed.
     """
 
-    moments: list[Moments]
-    verdict: Verdict
-    chances: Floats
-    candidates: Indices
+    def __init__(self, start: Start, columns: WorkingSet, are_first: Mask) -> None:
+        self._start, self._iteration, self.log_evidence = start, start.iteration, -np.inf
+        self._twins = twins = Twins(list(columns.columns), start.live)
+        self._channels = [channel.changed(noise=1.0) for _, channel in start.snapshots]
+        self._slabs, self._rng = [1.0] * len(start.designs), np.random.default_rng(3)
+        self._first = np.unique(twins.leaders[columns.entries[are_first]])
+        self._kept = np.unique(twins.leaders[columns.entries])
+        self.columns, self._holds_all_alike = columns, True
+        self._states: list[State] = []
 
-    def chance_of_none(self, entries: Indices) -> Floats:
-        """Return the chance that the first one, two, ... of these candidates are all zero."""
-        places = np.searchsorted(self.candidates, entries)
-        return np.asarray((1 - self.chances[places].cumsum(axis=0)).prod(axis=2).mean(axis=1))
+    def run(self, most: int) -> Job[Posterior | None]:
+        """Return the posterior, or None if supports outgrow `most` entries."""
+        self._most, idle = most, 0
+        self._take(self._kept)
+        for number in range(_MOST_ROUNDS):
+            before = self._best.log_posterior
+            yield from self._explore(number % _CHAINS)
+            for place, state in enumerate(self._states):
+                if len((state := self._walker.climb(state)).support) >= most:
+                    return None
+                self._states[place] = self._walker.walk(state, _ROUND * _slots(state), _HEAT)[-1]
+            best = self._best
+            # The log posterior of k entries varies by about sqrt(k) within one mode.
+            least = best.log_posterior - _DECISIVE - 2 * len(best.support) ** 0.5
+            self._states = [best if s.log_posterior < least else s for s in self._states]
+            self._learn()
+            idle = idle + 1 if number and best.log_posterior < before + _PROGRESS else 0
+            is_shared = all(set(best.support) <= set(state.support) for state in self._states)
+            if self._tell() or idle >= (1 if is_shared else _PATIENCE):
+                break
 
+        sample = self._sample()
+        self.log_evidence = sample.log_evidence()
+        posterior = sample.posterior(self._start.designs, self._channels, self.columns, self._twins)
+        return posterior._replace(
+            converged=posterior.converged and not self._iteration.is_stopped,
+            caveat=posterior.caveat if self._holds_all_alike else Caveat.UNPLACED,
+        )
 
-def slabs_of(mixture: Mixture, weights: Floats, width: int, scale: float) -> Mixture:
-    """Return the components that have these `weights` of nonzero entries, by their odds.
+    def _explore(self, chain: int) -> Job[None]:
+        """Screen for one chain, and let the best of a larger support replace the worst chain.
 
-    They describe one snapshot, whose entries are `scale` times as large as the mixture's.
-    """
-    odds = weights / max(1 - weights.sum(), 1e-3)
-    # A rare component still counts if it is the only one wide enough for the largest entries.
-    energies = weights * mixture.energies
-    kept = (weights > _NEGLIGIBLE * weights.sum()) | (energies > _NEGLIGIBLE * energies.sum())
-    centres = scale * mixture.centres[:width].compress(kept, axis=1)
-    variances = scale**2 * mixture.variances[kept]
-    return Mixture(odds[kept], centres, variances, 0 * variances, mixture.is_nonnegative)
+        Columns with common factors pay only together, once there are enough to span those. No
+        single move finds that, but adding too many entries and dropping the weakest does.
+        """
+        state = self._states[chain]
+        self._states.append(self._walker.overfilled(state, len(state.support) + _OVERFILL))
+        yield from self._screen(state, self._states[-1])
+        self._states.append(self._walker.pruned(self._walker.climb(self._states.pop())))
+        self._states.remove(min(self._states, key=lambda state: state.log_posterior))
 
+    def _sample(self) -> Sample:
+        """Double the length of the chains until they agree, or their work is spent."""
+        traces, fits = [[state] for state in self._states], self._walker.fits
+        moves = 0 if self._iteration.is_stopped else _BLOCK * _slots(self._best)
+        while True:
+            for trace in traces:
+                trace += self._walker.walk(trace[-1], moves)
+            sample, moves = Sample(traces, self._laplaces), len(traces[0])
+            work = (self._walker.fits - fits + moves / 8) * len(self._laplaces) ** 0.5
+            if self._tell() or sample.disagreement() < _AGREED or 2 * work > _MOST_FITS:
+                return sample
 
-class _Table(NamedTuple):
-    """The ways to fill an empty slot."""
+    @property
+    def _best(self) -> State:
+        return max(self._states, key=lambda state: state.log_posterior)
 
-    likelihoods: list[tuple[Floats, Floats]]  # Of each snapshot.
-    chances: Floats  # A row for each entry, and a column for each component.
-    by_entry: Floats
+    def _tell(self) -> bool:
+        return self._iteration.tell("refine", None, lambda: len(self._best.support))
 
+    def _screen(self, state: State, overfilled: State) -> Job[None]:
+        """Choose new candidates, unless all entries can be, or there are too many to test."""
+        size, entries, is_leader = self._start.size, self.columns.entries, self._twins.copies > 0
+        count, (leaders,) = size.candidates(len(state.support)), is_leader.nonzero()
+        if len(leaders) <= count + len(self._kept):
+            if len(entries) < len(leaders):
+                self._take(leaders)
+        elif size.can_screen(len(overfilled.support)):
+            snapshots, most = self._start.snapshots, MOST_CANDIDATES // size.width
+            states = state, overfilled
+            best, alike = yield from screen(snapshots, self._laplaces, states, is_leader, count)
+            self._holds_all_alike = len(alike) <= most
+            used = entries[[place for one in self._states for place in one.support]]
+            self._take(np.unique(np.concatenate([best, alike[:most], self._kept, used])))
 
-class Chain:
-    """Samples the supports within the sorted `candidates`, beginning with the entries `start`.
+    def _take(self, entries: Indices) -> None:
+        """Make these entries the candidates. They must include all that the chains hold."""
+        old = self.columns
+        kept = old.only(np.isin(old.entries, entries))
+        self.columns = columns = kept.extended(np.setdiff1d(entries, old.entries))
+        self._grams = {}
+        for design, own in columns.columns.items():
+            self._grams[design] = gram = np.empty((len(own.rows), len(own.rows)))
+            fill_gram(gram, own.rows, scale=1 / own.rows.shape[1])
+        self._restart(old.entries)
 
-    Each snapshot has one of the `regressions` and of the `slabs`. `expected` is the size of a
-    typical support.
-    """
+    def _learn(self) -> None:
+        """Move the slabs and the flip rates towards the maximum of the evidence (MacKay)."""
+        for _ in range(3):
+            for number, laplace in enumerate(self._laplaces):
+                modes = [state.modes[number] for state in self._states]
+                means, _, variances = np.hstack(
+                    [mode.moments[:, laplace.fixed :] for mode in modes]
+                )
+                determined = np.maximum(1 - variances / laplace.slab, 0).sum() / _CHAINS
+                self._slabs[number] = (inner(means, means) / _CHAINS + 1) / (determined + 1)
+                channel, mode = self._channels[number], self._best.modes[number]
+                cavity = bit_cavity(laplace, mode, channel)[0]
+                learnt = channel.changed(unit=mode.unit, size=cavity.size or 1.0).improved(cavity)
+                self._channels[number] = learnt.changed(noise=1.0)
+            self._restart(self.columns.entries)
 
-    def __init__(
-        self,
-        regressions: list[Regression],
-        slabs: list[Mixture],
-        candidates: Indices,
-        start: Indices,
-        expected: float,
-    ) -> None:
-        self._regressions, self._candidates, self._slabs = regressions, candidates, slabs[0]
-        self._snapshots = [
-            Conditional(*pair, candidates) for pair in zip(regressions, slabs, strict=True)
+    def _restart(self, earlier: Indices) -> None:
+        """Fit the chains' supports under the present model. They are places among `earlier`."""
+        columns, order = self.columns, np.argsort(self.columns.entries)
+        models = zip(self._start.designs, self._channels, self._slabs, strict=True)
+        self._laplaces = [
+            Laplace(columns.columns[d], self._grams[d], c.likelihood(), slab, d.is_nonnegative)
+            for d, c, slab in models
         ]
-        self._empty_table: _Table | None = None
-        self._rng = np.random.default_rng(3)
-        self._slot_count = min(int(1.5 * max(expected, len(start))) + 4, len(candidates))
-        # The full slots, each with its entry and its component.
-        self._slots = {slot: (int(j), -1) for slot, j in enumerate(candidates.searchsorted(start))}
-        self._condition()
-
-    def run(self) -> Sample:
-        """Sweep over the slots, and average all but the first few sweeps."""
-        snapshots, count, width = self._snapshots, len(self._candidates), len(self._slabs.centres)
-        # Many snapshots leave few supports to visit.
-        sweeps = max(_MOVES // self._slot_count, _LEAST_SWEEPS) / np.sqrt(len(snapshots))
-        sweeps = max(int(sweeps), _FEWEST_SWEEPS)
-        for _ in range(sweeps // 5):
-            for slot in range(self._slot_count):
-                self._move(slot, None)
-        inclusion, moments = np.zeros(count), np.zeros((len(snapshots), 2, count, width))
-        fixed = [np.zeros((2, snapshot.fixed)) for snapshot in snapshots]
-        values = [np.zeros((2, len(regression.weights))) for regression in self._regressions]
-        chances = np.zeros((count, sweeps, self._slot_count))
-        for sweep in range(sweeps):
-            for slot in range(self._slot_count):
-                was_full, by_entry = slot in self._slots, self._move(slot, moments)
-                inclusion += by_entry
-                if was_full:
-                    chances[:, sweep, slot] = by_entry
-            for snapshot, own_fixed, own_values in zip(snapshots, fixed, values, strict=True):
-                mean, variances = snapshot.mean, snapshot.variances
-                own_fixed += np.array([mean, mean**2 + variances])[:, : snapshot.fixed] / sweeps
-                own_values += snapshot.value_moments() / sweeps
-
-        moments /= inclusion[:, None] + 1e-300  # Given that the entry is nonzero.
-        inclusion = np.minimum(inclusion / sweeps, 1)  # An entry that changes slots counts twice.
-        verdict = self._verdict(inclusion, moments)
-        moments *= inclusion[:, None]
-        parts = self._regressions, snapshots, fixed, moments, values
-        return Sample(list(map(_moments, *parts)), verdict, chances, self._candidates)
-
-    def _verdict(self, inclusion: Floats, moments: Floats) -> Verdict:
-        """Judge each entry. The `moments` of a nonzero one say how sure its direction is."""
-        lengths = (moments[:, 0] ** 2).sum(axis=2)
-        spreads = np.maximum(moments[:, 1].sum(axis=2) - lengths, 1e-200) / moments.shape[3]
-        sureness = (
-            1 if self._slabs.is_nonnegative else ndtr(np.sqrt((lengths / spreads).sum(axis=0)))
-        )
-        size = (len(self._regressions[0].shifts) - self._snapshots[0].fixed) // moments.shape[3]
-        verdict = Verdict(np.zeros(size), np.ones(size))
-        verdict.inclusion[self._candidates] = inclusion
-        verdict.doubt[self._candidates] -= inclusion * sureness
-        return verdict
-
-    def _move(self, slot: int, moments: Floats | None) -> Floats:
-        """Fill a slot anew. Return each entry's chance of it, and add up what that implies."""
-        before = self._slots.get(slot)
-        if before is not None:
-            table = self._table(slot)
-        else:
-            table = self._empty_table = self._empty_table or self._table(None)
-        if moments is not None:
-            for snapshot, likelihood, sums in zip(
-                self._snapshots, table.likelihoods, moments, strict=True
-            ):
-                slots.add_moments(snapshot.slabs, *likelihood, table.chances, sums)
-        after = slots.draw(table.chances, table.by_entry, self._rng.random())
-        if after != before:
-            self._slots.pop(slot, None)
-            if after is not None:
-                self._slots[slot] = after
-            self._condition()
-        return table.by_entry
-
-    def _condition(self) -> None:
-        entries, components = np.array(list(self._slots.values()), np.intp).reshape(-1, 2).T
-        for snapshot in self._snapshots:
-            snapshot.choose(entries, components)
-        self._empty_table = None
-
-    def _table(self, emptied: int | None) -> _Table:
-        others = [entry for slot, (entry, _) in self._slots.items() if slot != emptied]
-        place = None if emptied is None else list(self._slots).index(emptied)
-        likelihoods = [snapshot.likelihoods(place) for snapshot in self._snapshots]
-        pairs = zip(self._snapshots, likelihoods, strict=True)
-        table = reduce(
-            np.add, (slots.evidence(one.slabs, *likelihood) for one, likelihood in pairs)
-        )
-        odds = self._slabs.weights / (self._slot_count - len(others))
-        return _Table(likelihoods, table, slots.to_chances(table, odds, others))
+        log_copies, n = np.log(self._twins.copies[columns.entries]), len(self._start.live)
+        self._walker = Walker(self._laplaces, log_copies, n, self._most + _OVERFILL, self._rng)
+        starts: list[tuple[Indices, Any]] = [
+            (earlier[list(s.support)], [(mode.moments[0], mode.unit) for mode in s.modes])
+            for s in self._states
+        ] or _CHAINS // 2 * [(self._first[: self._most - 1], None), (self._first[:0], None)]
+        self._states = []
+        for entries, points in starts:
+            places = order[columns.entries.searchsorted(entries, sorter=order)]
+            points = points or [(0.0, channel.unit) for channel in self._channels]
+            near = [
+                laplace.guess(np.r_[: laplace.fixed, laplace.fixed + columns.parts(places)], *point)
+                for laplace, point in zip(self._laplaces, points, strict=True)
+            ]
+            self._states.append(self._walker.state(tuple(sorted(places.tolist())), near))
 
 
-def _moments(
-    regression: Regression, snapshot: Conditional, fixed: Floats, entries: Floats, values: Floats
-) -> Moments:
-    """Turn means and mean squares into moments, with zeros for the entries that were left out."""
-    mean, squares = both = np.zeros((2, len(regression.shifts)))
-    both[:, snapshot.positions] = np.hstack([fixed, entries.reshape(2, -1)])
-    return Moments(
-        mean, np.maximum(squares - mean**2, 0), np.maximum(values[1] - values[0] ** 2, 0)
-    )
+def _slots(state: State) -> int:
+    return len(state.support) + 2

@@ -1,0 +1,146 @@
+"""What every engine's answer becomes."""
+
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.design import Design
+from onebit._algorithms.bayes.ep import Propagation
+from onebit._algorithms.bayes.moments import Inclusion, Moments
+from onebit._algorithms.bayes.supports.working_set import WorkingSet
+from onebit._arrays import Floats, Indices
+from onebit._kernels.products import inner
+from onebit._kernels.vectors import unit_length
+
+_TEMPERATURE = 1.5  # Evidences are approximate, and averaging over their errors flattens the odds.
+_UNDECIDED = 0.1  # The share of the squared error that entries beside a dominant support may add.
+_NEGLIGIBLE = 0.01  # The chance of a model.
+
+
+class Fit(NamedTuple):
+    """One snapshot's posterior of w, in the units of the user's Psi but of arbitrary length."""
+
+    mean: Floats
+    errors: Floats  # The standard errors of ``mean / |mean|``.
+    values: Floats  # What was measured, covariates included.
+    covariate_errors: Floats
+    channel: Channel
+    cavity: Moments
+
+
+class Caveat(Enum):
+    """Why the probabilities of a posterior say less than they seem to."""
+
+    COLLINEAR = auto()  # Nearly parallel columns were treated as if they were not.
+    UNPLACED = auto()  # A signal is there, but no credible set holds it.
+
+
+class Posterior(NamedTuple):
+    """The `fits` of snapshots that share a support, and what is known of that support."""
+
+    fits: list[Fit]
+    inclusion: Inclusion
+    converged: bool
+    is_cavity_fair: bool  # False if the bits chose the columns, and so flatter their predictions.
+    shared_sets: tuple[Indices, ...] = ()  # Credible sets of more than one entry.
+    caveat: Caveat | None = None
+
+    @property
+    def log_likelihood(self) -> float:
+        """How well each code is predicted by all the others."""
+        return sum(fit.channel.log_likelihood(fit.cavity) for fit in self.fits)
+
+    @property
+    def dominates(self) -> bool:
+        """Whether the entries that are not established add little to the error."""
+        is_sure, (mean, errors) = self.inclusion.is_established, self.fits[0][:2]
+        is_sure = is_sure.repeat(len(mean) // len(is_sure))
+        undecided = np.sum(unit_length(mean)[~is_sure] ** 2)
+        return bool(undecided < _UNDECIDED * np.sum(errors[is_sure] ** 2))
+
+
+def direction_variances(mean: Floats, variances: Floats, along: Floats) -> Floats:
+    """Return the variances of ``w / |w|`` by the delta method. `along` is covariance @ mean."""
+    square = inner(mean, mean) or 1
+    along = along / square
+    across = variances + mean * (mean * (inner(mean, along) / square) - 2 * along)
+    return np.asarray(np.maximum(across, 0) / square)
+
+
+def standard_errors(mean: Floats, variances: Floats) -> Floats:
+    """Return the errors of ``mean / |mean|``, given the `direction_variances`.
+
+    A mean is shorter than the w that it averages, so scaling it up overshoots, which adds a bias.
+    """
+    bias = (1 - (1 + variances.sum()) ** -0.5) ** 2 / (inner(mean, mean) or 1)
+    return np.asarray(np.sqrt(variances + bias * mean**2))
+
+
+def posterior_of(
+    ep: Propagation,
+    designs: list[Design],
+    live: Indices,
+    columns: WorkingSet | None,
+    converged: bool,
+) -> Posterior:
+    """Return the answer of EP, whose engines hold these `columns`, or else all of them."""
+    cavity, width = ep.entry_cavity(), designs[0].sensing.entry_width
+    n = designs[0].sensing.shape[1] // width
+    variances, inside = ep.prior.posterior(cavity)
+    entries, inclusion = np.s_[:] if columns is None else columns.entries, np.zeros((2, n))
+    inclusion[1] = 1
+    if columns is None:
+        inclusion[:, live] = [part[live] for part in inside]
+    else:
+        inclusion[:, entries] = inside
+    fits, spreads = [], ep.apart(Moments(cavity.means, variances))
+    for design, engine, channel, own in zip(designs, ep.engines, ep.channels, spreads, strict=True):
+        units = design.sensing.factors if columns is None else columns.units[design]
+        (means, values, covariate_errors), spread = engine.solution(), own.variances.ravel()
+        means = units * (np.maximum(means, 0) if design.is_nonnegative else means)
+        along = units * engine.times_covariance(units * means, spread)
+        across = direction_variances(means, spread * units**2, along)
+        mean, errors = np.zeros((2, n * width))
+        mean.reshape(n, width)[entries] = means.reshape(-1, width)
+        errors.reshape(n, width)[entries] = standard_errors(means, across).reshape(-1, width)
+        values = values / design.gains
+        fits.append(Fit(mean, errors, values, covariate_errors, channel, engine.bit_cavity))
+    return Posterior(fits, Inclusion(*inclusion), converged, len(inside.chances) >= len(live))
+
+
+def averaged(sparse: Posterior, dense: Posterior, log_odds: float) -> Posterior:
+    """Return the posterior of two models, at these odds for the `sparse` one."""
+    share = float(expit(log_odds / _TEMPERATURE))
+    if not _NEGLIGIBLE < share < 1 - _NEGLIGIBLE:
+        return dense if share < 0.5 else sparse
+    weights, likelier = np.array([share, 1 - share]), dense if share < 0.5 else sparse
+    fits = [_averaged_fit(pair, weights) for pair in zip(sparse.fits, dense.fits, strict=True)]
+    inclusion = Inclusion(*np.average([sparse.inclusion, dense.inclusion], 0, weights))
+    # A set that is sure under the sparse model is sure under the dense one, which has no zeros.
+    sets = tuple(s for s in sparse.shared_sets if not inclusion.is_established[s].any())
+    return likelier._replace(fits=fits, inclusion=inclusion, shared_sets=sets)
+
+
+def _averaged_fit(fits: tuple[Fit, ...], weights: Floats) -> Fit:
+    """Scale the fits to measured values of unit size, and match the moments of their mixture."""
+    factors = np.array([1 / fit.cavity.size for fit in fits])
+
+    def mean_of(parts: list[Any], power: int = 1) -> Any:
+        return np.einsum("i,i...->...", weights * factors**power, parts)
+
+    mean, means = mean_of([fit.mean for fit in fits]), mean_of([fit.cavity.means for fit in fits])
+    squares = mean_of([fit.cavity.means**2 + fit.cavity.variances for fit in fits], 2)
+    turns = [unit_length(fit.mean) - unit_length(mean) for fit in fits]
+    errors = mean_of([fit.errors**2 + turn**2 for fit, turn in zip(fits, turns, strict=True)], 0)
+    noise, unit = mean_of([(fit.channel.noise, fit.channel.unit) for fit in fits]).tolist()
+    return Fit(
+        mean,
+        np.sqrt(errors),
+        mean_of([fit.values for fit in fits]),
+        mean_of([fit.covariate_errors for fit in fits]),
+        fits[weights.argmax()].channel.changed(noise=noise, unit=unit, size=1.0),
+        Moments(means, np.maximum(squares - means**2, 0)),
+    )

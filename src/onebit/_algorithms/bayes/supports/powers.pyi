@@ -1,0 +1,3 @@
+from onebit._arrays import Floats
+
+def cubic_scores(rows: Floats, coefficients: Floats) -> Floats: ...
