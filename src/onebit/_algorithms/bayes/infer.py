@@ -60,7 +60,8 @@ def _sample(start: Start, runs: Runs) -> Job[Posterior | None]:
     sampled = yield from sampler.run(FEW_ENTRIES)
     if sampled is None or start.iteration.is_stopped:
         return sampled
-    ask = planner.second_opinions(start.size, start.is_inflated, start.closeness, sampled.dominates)
+    suits_ep = start.is_inflated and not dependence.is_peaked(start.columns.rows).any()
+    ask = planner.second_opinions(start.size, suits_ep, start.closeness, sampled.dominates)
     if ask.exact:
         exact = Growth(start, start.all_columns()).warmed_up().settled()
         if exact.converged and exact.log_likelihood > sampled.log_likelihood:

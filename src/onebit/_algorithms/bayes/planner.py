@@ -23,7 +23,8 @@ from typing import NamedTuple
 
 _OVERHEAD = 3e6  # Multiply-adds that take as long as the interpreter's share of a cycle.
 _BRIEF = 2e7  # Multiply-adds that a cycle may take without holding up a small call.
-_EXACT = 512  # Columns or bits, up to which a full covariance costs no more than VAMP.
+_SAMPLING = 1e8  # Multiply-adds of a cycle whose run takes as long as the sampler's.
+_EXACT = 512  # Columns, up to which a full covariance costs no more than VAMP on a wide spectrum.
 _MOST_STORED = 1 << 24  # Numbers.
 _OVERCOMPLETE = 32  # Columns for each bit, beyond which shared variances only fit interference.
 FEW_ENTRIES = 32  # With more, the sampler's moves are slow, and EP's cavities are nearly Gaussian.
@@ -69,10 +70,10 @@ class Size(NamedTuple):
         """Whether those take no longer than the interpreter."""
         return self.exact_work <= _OVERHEAD
 
-    @property
-    def is_exact_cheap(self) -> bool:
-        """Whether they take no longer than VAMP does on a wide spectrum."""
-        return min(self.m, self.n) <= _EXACT and self.snapshots * self.m * self.n <= _MOST_STORED
+    def can_be_exact(self, work: float = 3 * _SAMPLING) -> bool:
+        """Tell whether they are within this `work`, or within that of `refinable` columns."""
+        is_narrow = self.n <= _EXACT and self.snapshots * self.m * self.n <= _MOST_STORED
+        return is_narrow or self.exact_work <= work
 
     @property
     def largest_working_set(self) -> int:
@@ -111,25 +112,25 @@ def plan(size: Size, is_dependent: bool, is_crowded: bool) -> tuple[Engine, ...]
     and `is_crowded` that more entries stand out than a working set can hold.
     """
     if is_dependent:
-        if size.is_exact_cheap:
+        if size.can_be_exact():
             return Engine.SAMPLER, Engine.EXACT
         last = Engine.WORKING_SET if size.n > _OVERCOMPLETE * size.m else Engine.VAMP
         return (Engine.SAMPLER, last) if size.can_screen(FEW_ENTRIES) else (last,)
     if size.is_trivial:
         return (Engine.EXACT,)
     engines = Engine.WORKING_SET, Engine.GAMP, Engine.VAMP, Engine.EXACT
-    return engines[is_crowded : 3 + size.is_exact_cheap]
+    return engines[is_crowded : 3 + size.can_be_exact()]
 
 
-def second_opinions(size: Size, is_inflated: bool, closeness: float, dominates: bool) -> Opinions:
+def second_opinions(size: Size, suits_ep: bool, closeness: float, dominates: bool) -> Opinions:
     """Return what to ask of EP once the sampler has an answer, in which one support `dominates`.
 
-    Where columns are combinations of many others but close to none, EP has one mode, and it is the
-    finer tool when the noise is low.
+    A matrix `suits_ep` if its columns' only fault is to be combinations of each other. Where none
+    is close to another, EP then has one mode, and it is the finer tool when the noise is low.
     """
-    is_smooth = is_inflated and closeness < (CLOSE + PARALLEL) / 2
+    is_smooth = suits_ep and closeness < (CLOSE + PARALLEL) / 2
     return Opinions(
-        exact=is_smooth and size.is_exact_cheap and not dominates,
+        exact=is_smooth and size.can_be_exact(_SAMPLING) and not dominates,
         dense=not dominates or size.exact_work <= _BRIEF,
-        polish=dominates and is_inflated,
+        polish=dominates and suits_ep,
     )

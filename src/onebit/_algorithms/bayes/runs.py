@@ -19,6 +19,7 @@ from onebit._algorithms.bayes.priors.sparse import Sparse
 from onebit._algorithms.bayes.supports.start import Start
 
 _LOW_NOISE, _LOW_CYCLES = 0.12, 3
+_OVERSTATED = 10  # The most that shared variances add to the log evidence on close columns.
 _SHARED_SETTLED = 0.03  # Their change is that of the entries, which move more than the values.
 
 
@@ -65,7 +66,7 @@ class Runs:
     def dense(self) -> DenseRun:
         """EP under the `Dense` prior, with a full covariance if that is cheap."""
         start, channels = self._start, [channel for _, channel in self._start.snapshots]
-        columns = start.all_columns() if start.size.is_exact_cheap else None
+        columns = start.all_columns() if start.size.can_be_exact() else None
         engines = [
             Exact(columns.columns[d], c, len(channels) > 1)
             if columns
@@ -75,7 +76,9 @@ class Runs:
         ep = Propagation(Dense(start.size.n, start.is_nonnegative), channels, engines)
         ep.run(start.iteration, SETTLED, least=4)
         posterior = posterior_of(ep, start.designs, start.live, columns, start.iteration.converged)
+        fit, chance = posterior.log_likelihood, sum(one.chance_level() for one in channels)
+        log_evidence = fit - float(np.sum([engine.occam() for engine in engines]))
         if columns is None and start.closeness > CLOSE:
             posterior = posterior._replace(caveat=Caveat.COLLINEAR)
-        fit, chance = posterior.log_likelihood, sum(one.chance_level() for one in channels)
-        return DenseRun(posterior, fit - float(np.sum([e.occam() for e in engines])), fit - chance)
+            log_evidence -= _OVERSTATED
+        return DenseRun(posterior, log_evidence, fit - chance)
