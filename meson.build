@@ -103,7 +103,7 @@ modules = {
   '_algorithms/bayes/channels': ['comparator', 'likelihood', 'quantiser'],
   '_algorithms/bayes/gaussian': ['newton'],
   '_algorithms/bayes/priors': ['mixtures'],
-  '_algorithms/bayes/supports': ['chain', 'laplace', 'powers'],
+  '_algorithms/bayes/supports': ['chain', 'laplace'],
   '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
 }
 not_installed = []

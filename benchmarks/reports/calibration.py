@@ -109,10 +109,12 @@ def main():
         seeds = arguments.first_seed + np.arange(math.ceil(arguments.reps * KINDS[kind].share))
         runs = Parallel(-1)(delayed(trial)(kind, seed) for seed in seeds.tolist())
         saved[kind] = counts = [counts for counts, _ in runs]
-        entries += [table for _, table in runs]
+        # The weak tail of a signal with no zeros counts as zero, so it cannot check `inclusion`.
+        entries += [table for _, table in runs if not table[1].all()]
         row = cells(counts) + (comparison(counts, earlier[kind]) if kind in earlier else [])
         print(f"| {kind} | {' | '.join(row)} |", flush=True)
-    print_inclusion(*np.hstack(entries))
+    if entries:
+        print_inclusion(*np.hstack(entries))
     if arguments.save:
         arguments.save.write_text(json.dumps(saved))
 

@@ -15,7 +15,6 @@ from onebit._algorithms.bayes.gaussian import newton
 from onebit._algorithms.bayes.gaussian.exact import Columns
 from onebit._algorithms.bayes.moments import Moments
 from onebit._algorithms.bayes.priors.mixture import Mixture
-from onebit._algorithms.bayes.supports import powers
 from onebit._kernels.covariance import Covariance
 
 EDGES = np.array([-1, 0.2, 0.5])
@@ -120,12 +119,3 @@ def test_a_site_gives_its_cavity_the_moments_that_the_bit_does():
     assert_allclose(means, (masses * z).sum(axis=0), rtol=1e-7)
     assert_allclose(variances, (masses * (z - means) ** 2).sum(axis=0), rtol=1e-7)
     assert_allclose(sites.divide_out((means, variances), found), cavity)
-
-
-def test_cubic_scores():
-    rng = np.random.default_rng(0)
-    rows, w = rng.standard_normal((9, 200)), rng.standard_normal(9)
-    u = w @ rows - w[:, None] * rows
-    cubes = u**3 - u * ((u**4).sum(axis=1) / (u**2).sum(axis=1))[:, None]
-    expected = (rows * cubes).sum(axis=1) / np.linalg.norm(cubes, axis=1)
-    assert_allclose(powers.cubic_scores(rows, w), expected)

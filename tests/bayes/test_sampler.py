@@ -23,6 +23,7 @@ from onebit._algorithms.bayes.channels.signs import SignChannel
 from onebit._algorithms.bayes.gaussian.exact import Columns
 from onebit._algorithms.bayes.supports import sampler
 from onebit._algorithms.bayes.supports.chain import Walker
+from onebit._algorithms.bayes.supports.dependence import has_harmonics
 from onebit._algorithms.bayes.supports.laplace import Laplace
 
 SLAB = 2.0
@@ -169,3 +170,11 @@ def test_a_dense_signal_on_dependent_columns_is_not_made_sparse():
 def test_it_is_seeded_and_threads_change_nothing():
     Psi, y, _ = field.blurred_spikes(0, 2)
     assert_array_equal(onebit.decode(Psi, y, threads=1).x, onebit.decode(Psi, y, threads=2).x)
+
+
+def test_products_of_columns_are_told_from_independent_signs():
+    rng = np.random.default_rng(0)
+    rows, weights = rng.choice([-1.0, 1.0], (30, 400)), np.r_[1, 0.9, 0.5, np.zeros(27)]
+    assert not has_harmonics(rows, weights)
+    rows[-1] = rows[:3].prod(axis=0)
+    assert has_harmonics(rows, weights)

@@ -8,7 +8,7 @@ from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.ep import Propagation
 from onebit._algorithms.bayes.gaussian.exact import Columns, Exact
 from onebit._algorithms.bayes.iteration import Iteration
-from onebit._algorithms.bayes.priors.base import NoEntries
+from onebit._algorithms.bayes.priors.dense import Dense
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
 from onebit._sensing.centred import projected_away
@@ -99,7 +99,7 @@ class Covariates:
             return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)), channel.known_unit)
         columns = np.vstack([root_m * self.basis, centred / size])
         engine = Exact(Columns(columns, len(columns), 1), channel)
-        ep = Propagation(NoEntries(), [channel], [engine])
+        ep = Propagation(Dense(1, False), [channel], [engine])  # The prior has no entries.
         ep.run(Iteration(None), _SETTLED, _LEAST_CYCLES)
         _, values, errors = engine.solution()
         length = inner(values, centred) / inner(centred, centred)

@@ -2,8 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from onebit._algorithms.bayes.moments import Inclusion, Moments
 from onebit._arrays import Floats
 
@@ -19,13 +17,3 @@ class Prior(Protocol):
 
     def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
         """Return the variance of each part of each entry, and their inclusion. Learn nothing."""
-
-
-class NoEntries:
-    """The `Prior` of a model that has only covariates."""
-
-    def update(self, cavity: Moments) -> Moments:
-        return cavity
-
-    def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
-        return cavity.variances, Inclusion(np.empty(0), np.empty(0))

@@ -6,10 +6,9 @@ Columns are the rows of their arrays, and have unit mean square.
 import numpy as np
 
 from onebit._algorithms.bayes.planner import CLOSE, PARALLEL
-from onebit._algorithms.bayes.supports import powers
 from onebit._arrays import Floats, Indices, Mask
 from onebit._kernels import whitening
-from onebit._kernels.products import dots
+from onebit._kernels.products import combine, dots, row_norms
 
 _INFLATED = 2.5  # A variance inflation factor: that of neighbours that correlate by 0.65.
 _TWO_VALUED, _PEAKED = 1.25, 8  # Kurtoses. That of signs is 1, and that of a sine 1.5.
@@ -67,5 +66,9 @@ def has_harmonics(rows: Floats, coefficients: Floats) -> bool:
     """
     if whitening.fourth_powers(rows[:1])[0] > _TWO_VALUED * rows.shape[1]:
         return False
-    largest = np.abs(powers.cubic_scores(rows, coefficients)).max()
-    return bool(largest > max(_HARMONIC, _STRONG * rows.shape[1] ** 0.5))
+    sums = combine(coefficients[None], rows) - coefficients[:, None] * rows
+    cubes = sums * sums * sums
+    cubes -= sums * (np.einsum("ij,ij->i", cubes, sums) / (row_norms(sums) ** 2 + 1e-300))[:, None]
+    # A column that is independent of its sum has a standard Gaussian score.
+    scores = np.einsum("ij,ij->i", cubes, rows) / (row_norms(cubes) + 1e-9)
+    return bool(np.abs(scores).max() > max(_HARMONIC, _STRONG * rows.shape[1] ** 0.5))

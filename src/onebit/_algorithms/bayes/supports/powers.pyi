@@ -1,3 +1,0 @@
-from onebit._arrays import Floats
-
-def cubic_scores(rows: Floats, coefficients: Floats) -> Floats: ...
