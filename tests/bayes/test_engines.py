@@ -1,6 +1,7 @@
 """Each engine alone, the engines against each other, and the planner that chooses among them."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -79,18 +80,18 @@ def test_each_engine_can_be_stopped(problem, stage):
     assert result.x @ problem.x > 0.5
 
 
-@pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
 @pytest.mark.parametrize("most", [6, 150])
 def test_converged_means_that_the_tolerance_was_met(monkeypatch, force_engine, recwarn, most):
+    warnings.simplefilter("always")
     force_engine(Engine.EXACT)
     monkeypatch.setattr(iteration, "_MOST_CYCLES", most)
-    changes, cycle, outcomes = [], ep.Propagation.cycle, []
+    changes, cycle, outcomes = [], ep.Propagation._approach, []
 
     def recorded(self, step):
         changes.append(cycle(self, step) / step)
         return changes[-1] * step
 
-    monkeypatch.setattr(ep.Propagation, "cycle", recorded)
+    monkeypatch.setattr(ep.Propagation, "_approach", recorded)
     for seed in range(12):
         drawn = onebit.simulate(117, 500, 10, sigma=0.1, flip=0.02, rng=seed)
         recwarn.clear()

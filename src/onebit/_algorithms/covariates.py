@@ -56,6 +56,8 @@ class Covariates:
         the standard errors of the basis's coefficients, for rows of unit mean square. `unit` is the
         fitted value that one of the caller's units amounts to, if a quantiser's edges tell that.
         """
+        if not (len(self.rows) or self.asks_for_norm):
+            return Offsets()
         rest = fitted - signal
         if unit and self._thresholds is not None:
             rest += unit * self._thresholds

@@ -1,12 +1,14 @@
 """Whether the bits carry any signal."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import betaincc
 
 from onebit._algorithms.bayes.design import Snapshot, sweep
 from onebit._algorithms.entries import pulls
 from onebit._algorithms.jobs import Job
-from onebit._arrays import Floats
+from onebit._arrays import Floats, Indices
 
 _SHUFFLES = 39
 _FEW_NUMBERS = 1 << 16  # Copies this small take less time than asking for them one by one.
@@ -27,11 +29,12 @@ def stands_out(snapshots: list[Snapshot], targets: list[Floats]) -> Job[bool]:
     at_once = max(design.sensing.sweep_width // len(targets), 1)
     if design.sensing.sweep_width > 1:
         at_once = max(_FEW_NUMBERS // (len(targets) * max(design.sensing.shape)), at_once)
-    rng, energies = np.random.default_rng(0), []
+    energies = []
     for first in range(0, 1 + _SHUFFLES, at_once):
         count, blocks = min(at_once, 1 + _SHUFFLES - first), []
-        for y in targets:
-            orders = rng.permuted(np.tile(np.arange(len(y) // width), (count, 1)), axis=1)
+        for number, y in enumerate(targets):
+            shuffled = _cached_orders if count * len(y) <= _FEW_NUMBERS else _orders
+            orders = shuffled(number, first, count, len(y) // width)
             blocks.append(y.reshape(-1, width)[orders].reshape(count, -1))
             if not first:
                 blocks[-1][0] = y
@@ -46,6 +49,14 @@ def stands_out(snapshots: list[Snapshot], targets: list[Floats]) -> Job[bool]:
     standard = (table - table.mean(axis=0)) / (table.std(axis=0) + 1e-6 * table.max() + 1e-300)
     ratios = np.exp(2 * standard).sum(axis=1)
     return bool(ratios[0] > ratios[1:].max() + 1e-6)
+
+
+def _orders(snapshot: int, first: int, count: int, m: int) -> Indices:
+    rng = np.random.default_rng([snapshot, first])
+    return rng.permuted(np.tile(np.arange(m), (count, 1)), axis=1)
+
+
+_cached_orders = lru_cache(maxsize=1)(_orders)  # For a small matrix, they outlast the sweep.
 
 
 def beats_chance(explained: float, freedom: float, n: int) -> bool:

@@ -40,7 +40,7 @@ from onebit._algorithms.bayes.priors.base import Prior
 from onebit._arrays import Floats
 from onebit._kernels.vectors import inner, unit_length
 
-ROUGH, SETTLED = 0.1, 0.025  # Changes in a cycle, in posterior standard deviations.
+ROUGH, SETTLED = 0.2, 0.025  # Distances left to go, in posterior standard deviations.
 
 
 class Propagation:
@@ -48,13 +48,14 @@ class Propagation:
 
     def __init__(self, prior: Prior, channels: list[Channel], engines: Sequence[Gaussian]) -> None:
         self.prior, self.channels, self.engines = prior, channels, engines
+        self._change = 0.0
         self._trail: deque[Floats] = deque(maxlen=3)
 
     def run(self, iteration: Iteration, tolerance: float, least: int = 2) -> None:
-        """Cycle until the change is within `tolerance`, and at `least` so many times."""
+        """Cycle until the distance left is within `tolerance`, and at `least` so many times."""
         if iteration.is_stopped and not self._trail:  # Even a call that is stopped has an answer.
             self.cycle(FIRST_STEP)
-        iteration.run(self.cycle, tolerance, self.support_size, least, self._is_steady)
+        iteration.run(self._approach, tolerance, self.support_size, least, self._is_steady)
 
     def cycle(self, step: float, learns_channel: bool = True) -> float:
         """Move all sites this share of the way to their new values, and return the change."""
@@ -88,6 +89,16 @@ class Propagation:
     def support_size(self) -> int:
         """Return the number of entries that are established."""
         return int(self.prior.posterior(self.entry_cavity())[1].is_established.sum())
+
+    def _approach(self, step: float) -> float:
+        """Cycle, and return the change, or less if the changes fall so fast that less is left.
+
+        Changes that fall by a ratio r leave r / (1 - r) times the last. Below r = 0.2 it is chance.
+        """
+        change = self.cycle(step)
+        ratio = min(max(change / step / (self._change or 1e-300), 0.2), 0.5)
+        self._change = change / step
+        return change * ratio / (1 - ratio)
 
     def _is_steady(self) -> bool:
         """Tell whether the last two cycles turned the bits' predictions about the same way."""

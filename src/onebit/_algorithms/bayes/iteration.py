@@ -24,6 +24,11 @@ class Iteration:
     def __init__(self, report: Report | None) -> None:
         self._report, self.converged, self.is_stopped = report, False, False
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether there is a callback."""
+        return self._report is not None
+
     def tell(self, stage: str, lam: float | None, size: Callable[[], int]) -> bool:
         """Report progress, if anyone listens, and return whether they ask to stop."""
         if self._report is not None:

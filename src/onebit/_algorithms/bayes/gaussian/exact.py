@@ -23,6 +23,7 @@ from onebit._kernels.threads import thread_count
 
 _VAGUE = 1e-2  # The least precision of a coefficient, for measured values of unit size.
 _SANE = 1e-30  # The size of the values drifts, but not this far unless EP has diverged.
+_PINNED = 20  # A precision, over the information that the bits give of a column.
 _NO_GUESS = np.zeros(0)
 
 
@@ -79,11 +80,14 @@ class Exact:
         self._solve()
 
     def extend(self, columns: Columns) -> None:
-        """Take up more `columns`, whose coefficients start at zero with a cavity's variance."""
+        """Take up more `columns`, whose coefficients start pinned to zero.
+
+        Most will stay there. Left free, they would first fit the noise, and cost a cycle to undo.
+        """
         zeros = np.zeros(len(columns.rows) - len(self._mean))
         self.columns, (precisions, shifts) = columns, self._sites
         self._sites = (
-            np.append(precisions, zeros + self.information),
+            np.append(precisions, zeros + _PINNED * self.information),
             np.append(shifts, zeros),
         )
         self._mean, self._widening = np.append(self._mean, zeros), np.append(self._widening, zeros)

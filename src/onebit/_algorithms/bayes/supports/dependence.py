@@ -12,6 +12,7 @@ from onebit._kernels.products import combine, dots, row_norms
 
 _INFLATED = 2.5  # A variance inflation factor: that of neighbours that correlate by 0.65.
 _TWO_VALUED, _PEAKED = 1.25, 8  # Kurtoses. That of signs is 1, and that of a sine 1.5.
+_BLOCK = 16  # Columns that are cubed at one time.
 _HARMONIC = 5  # A standard score...
 _STRONG = 0.12  # ...and a correlation.
 
@@ -66,9 +67,16 @@ def has_harmonics(rows: Floats, coefficients: Floats) -> bool:
     """
     if whitening.fourth_powers(rows[:1])[0] > _TWO_VALUED * rows.shape[1]:
         return False
-    sums = combine(coefficients[None], rows) - coefficients[:, None] * rows
-    cubes = sums * sums * sums
-    cubes -= sums * (np.einsum("ij,ij->i", cubes, sums) / (row_norms(sums) ** 2 + 1e-300))[:, None]
-    # A column that is independent of its sum has a standard Gaussian score.
-    scores = np.einsum("ij,ij->i", cubes, rows) / (row_norms(cubes) + 1e-9)
-    return bool(np.abs(scores).max() > max(_HARMONIC, _STRONG * rows.shape[1] ** 0.5))
+    values, least = (
+        combine(coefficients[None], rows),
+        max(_HARMONIC, _STRONG * rows.shape[1] ** 0.5),
+    )
+    for start in range(0, len(rows), _BLOCK):
+        block = rows[start : start + _BLOCK]
+        sums = values - coefficients[start : start + _BLOCK, None] * block
+        cubes = sums * sums * sums
+        cubes -= sums * ((cubes * sums).sum(axis=1) / (row_norms(sums) ** 2 + 1e-300))[:, None]
+        # A column that is independent of its sum has a standard Gaussian score.
+        if (np.abs((cubes * block).sum(axis=1)) > least * (row_norms(cubes) + 1e-9)).any():
+            return True
+    return False

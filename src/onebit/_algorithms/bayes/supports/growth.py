@@ -23,6 +23,7 @@ from onebit._algorithms.jobs import Job
 from onebit._arrays import Floats, Indices
 
 _LEFT_OUT = 0.01  # The share of the squared error that the columns outside may account for.
+_UNFELT = 0.1  # Newcomers with a smaller share hardly move the scores, and need no new sweep.
 _MOST_SWEEPS = 20
 _LEAST_DECAY = 10  # Established entries that can show a decay.
 _BITS_PER_ENTRY = 10  # The fewest that can choose a set without overfitting.
@@ -71,7 +72,7 @@ class Growth:
                 break
             scores, information = yield from standard_scores(start.snapshots, self._engines, others)
             bins, outside = self._set_outside(others, scores, information)
-            size, wanted = len(self.columns.entries), self._wanted(bins, outside)
+            size, (wanted, gain) = len(self.columns.entries), self._wanted(bins, outside)
             if may_decline and (size + wanted > most or self._is_too_narrow(wanted)):
                 return None
             if not wanted or size >= most:
@@ -84,6 +85,8 @@ class Growth:
             self._tested = self._prior.outside = None
             if (others := start.others(self.columns)).size:
                 self._set_outside(others, scores, information)
+            if gain < _UNFELT and count >= wanted:
+                break
         return self.settled()
 
     def settled(self, least: int = 2) -> Posterior:
@@ -109,13 +112,16 @@ class Growth:
         self._tested = others, bins, outside
         return bins, outside
 
-    def _wanted(self, bins: Bins, outside: Outside) -> int:
-        """Return how many entries must join, for those left out to add little to the error."""
+    def _wanted(self, bins: Bins, outside: Outside) -> tuple[int, float]:
+        """Return how many entries must join, for those left out to add little to the error.
+
+        Also returns the share of the squared error that all of them would remove.
+        """
         error = self._prior.update(self._ep.entry_cavity()).variances.sum()
         means, errors = self._prior.mixture.moments(bins.cavity(outside.variances()))
         error += bins.counts @ errors.sum(axis=1)
-        energies = bins.counts * (means**2).sum(axis=1)
-        return round(float(bins.counts[energies.cumsum() > _LEFT_OUT * error].sum()))
+        gains = (bins.counts * (means**2).sum(axis=1)).cumsum() / error
+        return round(float(bins.counts[gains > _LEFT_OUT].sum())), float(gains[-1])
 
     def _is_too_narrow(self, wanted: int) -> bool:
         """Tell whether a set that has `wanted` more entries would miss a decay, or overfit.

@@ -128,10 +128,12 @@ class Start:
         lambdas = _LAMBDAS * (pulls(self._b, design.is_nonnegative).max() or self._size)
         least = 0.6 * self._size * np.sqrt(2 * np.log(len(self.live)) / m)
         lambdas = lambdas[: max(np.count_nonzero(lambdas > least), 3)]
+        is_told = self.iteration.is_watched and len(self.snapshots) == 1
+        lambdas = lambdas if is_told else lambdas[::-8][::-1].copy()  # The end is exact either way.
         solutions = Solver(system, width).follow(lambdas, np.empty(0), len(self._b))[0]
-        sizes = solutions.reshape(len(solutions), -1, width).any(axis=2).sum(axis=1)
-        for point, lam in enumerate(lambdas.tolist() if len(self.snapshots) == 1 else ()):
-            if self.iteration.tell("path", lam, sizes[point].item):
+        for point, lam in enumerate(lambdas.tolist() if is_told else ()):
+            size = solutions[point].reshape(-1, width).any(axis=1).sum()
+            if self.iteration.tell("path", lam, size.item):
                 return np.asarray(solutions[point])
         return np.asarray(solutions[-1])
 
