@@ -121,7 +121,8 @@ class Channel(ABC):
 
     def update(self, cavity: Moments, share: float) -> tuple[Self, Scores]:
         """Learn from the cavities by this share of a step, and score them."""
-        channel = self.changed(size=cavity.size).improved(cavity, share)
+        channel = self.changed(size=cavity.size)
+        channel = channel.improved(cavity, share) if share else channel
         return channel, channel.score(cavity)
 
     def log_likelihood(self, cavity: Moments) -> float:

@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
     @property
     def is_compressible(self) -> bool:
         """Whether most of the energy is in a decay."""
-        squares = self.variances + (self.centres**2).mean(axis=0)
+        squares = self.variances + (self.centres**2).sum(axis=0) / len(self.centres)
         return bool((self.tails - 0.5 * self.weights) @ squares > 0)
 
     def moments(self, cavity: Moments) -> Moments:
