@@ -27,7 +27,7 @@ STEPS = {  # The two sizes, and the nonzeros.
     "2e7 multiply-adds, by n": ((500, 197), (500, 203), 5),
     "all columns as candidates": ((600, 270), (600, 380), 5),
     "512 columns": ((1500, 510), (1500, 516), 10),
-    "1e8 multiply-adds, by m": ((256, 1500), (260, 1500), 4),
+    "3e8 multiply-adds, by m": ((445, 1500), (450, 1500), 5),
     "3e8 multiply-adds, by n": ((500, 1190), (500, 1210), 5),
     "512 columns, 60 nonzeros": ((1500, 510), (1500, 516), 60),
 }

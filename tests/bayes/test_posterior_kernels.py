@@ -91,7 +91,8 @@ def test_moments_match_quadrature(is_nonnegative):
 
 
 @pytest.mark.parametrize(("k", "m"), [(7, 30), (70, 60), (130, 55), (230, 300)])
-def test_covariance_in_either_dimension(k, m):
+@pytest.mark.parametrize("undecided", [0.3, 1])
+def test_covariance_in_either_dimension(k, m, undecided):
     rng = np.random.default_rng(0)
     C, d, lam = rng.standard_normal((k, m)), rng.random(m) + 0.1, 10 ** rng.uniform(-1, 3, k)
     expected = np.linalg.inv(C * d @ C.T + np.diag(lam))
@@ -100,7 +101,7 @@ def test_covariance_in_either_dimension(k, m):
     assert_allclose(found.variances, variances, rtol=1e-7)
     assert_allclose(found.value_variances, (C.T @ expected @ C).diagonal(), rtol=1e-7)
     # Its cross terms show in the variance that undecided entries add to the cavities.
-    widening = rng.random(k) + 0.1
+    widening = (rng.random(k) + 0.1) * (rng.random(k) < undecided)
     of_w, of_z = newton.left_out(found, C, np.array([0 * lam, variances, 0 * lam]), widening)
     weights = widening / variances / 2
     assert_allclose(of_w, weights @ (expected - np.diag(variances)) ** 2, rtol=1e-6)

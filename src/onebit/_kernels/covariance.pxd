@@ -1,6 +1,6 @@
 cdef class Covariance:
     cdef readonly object variances, value_variances
-    cdef object root, whitened, prior
+    cdef object root, whitened, prior, errors
     cdef int threads
 
     cdef int multiply(self, const double *vectors, Py_ssize_t count, double *out) except -1

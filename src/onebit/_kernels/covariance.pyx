@@ -14,6 +14,7 @@ from numpy import log, zeros
 
 from onebit._kernels.gram import fill_gram
 from onebit._kernels.memory import require_memory
+from onebit._kernels.products import combine
 from onebit._kernels.whitening import whiten, whitener, workspace
 
 
@@ -30,8 +31,8 @@ cdef class Covariance:
         self.threads = threads
         rows, weights, diagonal = columns.rows, bit_precisions, precisions
         if k > m:
-            self.prior = 1 / precisions
-            rows, weights, diagonal = columns.by_bits, self.prior, 1 / bit_precisions
+            self.prior, self.errors = 1 / precisions, 1 / bit_precisions
+            rows, weights, diagonal = columns.by_bits, self.prior, self.errors
         matrix = workspace(len(rows))
         fill_gram(matrix, rows, 0, weights, 1, threads)
         self.root = whitener(matrix, diagonal, threads)
@@ -75,6 +76,18 @@ cdef class Covariance:
             for j in range(k):
                 out[v * k + j] = free[v * k + j] - prior[j] * out[v * k + j]
         return 0
+
+    def squared_effects(self, weights):
+        """Return ``weights @ S**2`` without S's diagonal, and ``weights @ (S @ C)**2``, for k > m.
+
+        Off its diagonal the covariance S has rank m, so this takes ``k m^2``, not ``k^2 m``.
+        """
+        V, W, prior = self.whitened, self.root, self.prior
+        middle = zeros((len(V), len(V)))
+        fill_gram(middle, V, 0, weights * prior**2, 1, self.threads)
+        own = weights * (prior - self.variances) ** 2
+        of_w = prior**2 * (V * combine(middle, V)).sum(axis=0) - own
+        return of_w.clip(0), self.errors**2 * (W * combine(middle, W)).sum(axis=0)
 
     cdef int fill_rows(self, const Py_ssize_t *positions, Py_ssize_t count, double *out) except -1:
         """Set `out`, which must be zero, to some rows of the covariance."""

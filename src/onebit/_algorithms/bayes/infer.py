@@ -7,7 +7,7 @@ from onebit._algorithms.bayes.design import Snapshot, redesigned, sweep
 from onebit._algorithms.bayes.detection import stands_out
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.planner import CLOSE, FEW_ENTRIES, PARALLEL, Engine
-from onebit._algorithms.bayes.posterior import Caveat, Posterior, averaged
+from onebit._algorithms.bayes.posterior import Caveat, Posterior, weighed
 from onebit._algorithms.bayes.runs import Runs
 from onebit._algorithms.bayes.supports import dependence
 from onebit._algorithms.bayes.supports.growth import Growth
@@ -68,7 +68,7 @@ def _sample(start: Start, runs: Runs) -> Job[Posterior | None]:
             return exact
     if ask.dense:
         log_odds = sampler.log_evidence - runs.dense.log_evidence
-        if (both := averaged(sampled, runs.dense.posterior, log_odds)) is not sampled:
+        if (both := weighed(sampled, runs.dense.posterior, log_odds)) is not sampled:
             return both
     if ask.polish:
         columns = sampler.columns.only(sampled.inclusion.is_established[sampler.columns.entries])

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 _OVERHEAD = 3e6  # Multiply-adds that take as long as the interpreter's share of a cycle.
 _BRIEF = 2e7  # Multiply-adds that a cycle may take without holding up a small call.
-_SAMPLING = 1e8  # Multiply-adds of a cycle whose run takes as long as the sampler's.
+_CHEAP = 3e8  # Multiply-adds of a cycle on the `refinable` columns of a small problem.
 _EXACT = 512  # Columns, up to which a full covariance costs no more than VAMP on a wide spectrum.
 _MOST_STORED = 1 << 24  # Numbers.
 _OVERCOMPLETE = 32  # Columns for each bit, beyond which shared variances only fit interference.
@@ -47,7 +47,7 @@ class Opinions(NamedTuple):
     """Runs of EP that may better the sampler's answer, in the order that they are asked."""
 
     exact: bool  # On all columns. It wins if it predicts the left-out bits better.
-    dense: bool  # Under a dense prior. The two are averaged by their evidence.
+    dense: bool  # Under a dense prior. The two are weighed by their evidence.
     polish: bool  # On the one support that dominates, to learn more of its entries' sizes.
 
 
@@ -70,10 +70,15 @@ class Size(NamedTuple):
         """Whether those take no longer than the interpreter."""
         return self.exact_work <= _OVERHEAD
 
-    def can_be_exact(self, work: float = 3 * _SAMPLING) -> bool:
-        """Tell whether they are within this `work`, or within that of `refinable` columns."""
-        is_narrow = self.n <= _EXACT and self.snapshots * self.m * self.n <= _MOST_STORED
-        return is_narrow or self.exact_work <= work
+    @property
+    def is_narrow(self) -> bool:
+        """Whether there are no more columns than are ever `refinable`."""
+        return self.n <= _EXACT and self.snapshots * self.m * self.n <= _MOST_STORED
+
+    @property
+    def can_be_exact(self) -> bool:
+        """Whether a full covariance of all columns takes no longer than VAMP and its refinement."""
+        return self.is_narrow or self.exact_work <= _CHEAP
 
     @property
     def largest_working_set(self) -> int:
@@ -112,14 +117,14 @@ def plan(size: Size, is_dependent: bool, is_crowded: bool) -> tuple[Engine, ...]
     and `is_crowded` that more entries stand out than a working set can hold.
     """
     if is_dependent:
-        if size.can_be_exact():
+        if size.can_be_exact:
             return Engine.SAMPLER, Engine.EXACT
         last = Engine.WORKING_SET if size.n > _OVERCOMPLETE * size.m else Engine.VAMP
         return (Engine.SAMPLER, last) if size.can_screen(FEW_ENTRIES) else (last,)
     if size.is_trivial:
         return (Engine.EXACT,)
     engines = Engine.WORKING_SET, Engine.GAMP, Engine.VAMP, Engine.EXACT
-    return engines[is_crowded : 3 + size.can_be_exact()]
+    return engines[is_crowded : 3 + size.can_be_exact]
 
 
 def second_opinions(size: Size, suits_ep: bool, closeness: float, dominates: bool) -> Opinions:
@@ -130,7 +135,7 @@ def second_opinions(size: Size, suits_ep: bool, closeness: float, dominates: boo
     """
     is_smooth = suits_ep and closeness < (CLOSE + PARALLEL) / 2
     return Opinions(
-        exact=is_smooth and size.can_be_exact(_SAMPLING) and not dominates,
+        exact=is_smooth and size.is_narrow and not dominates,
         dense=not dominates or size.exact_work <= _BRIEF,
         polish=dominates and suits_ep,
     )

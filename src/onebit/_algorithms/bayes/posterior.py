@@ -1,7 +1,7 @@
 """What every engine's answer becomes."""
 
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -111,36 +111,16 @@ def posterior_of(
     return Posterior(fits, Inclusion(*inclusion), converged, len(inside.chances) >= len(live))
 
 
-def averaged(sparse: Posterior, dense: Posterior, log_odds: float) -> Posterior:
-    """Return the posterior of two models, at these odds for the `sparse` one."""
+def weighed(sparse: Posterior, dense: Posterior, log_odds: float) -> Posterior:
+    """Return the fits of the likelier model, and the inclusion of both at these odds for `sparse`.
+
+    An average of the fits would have no leave-one-out predictions to calibrate it.
+    """
     share = float(expit(log_odds / _TEMPERATURE))
+    likelier = dense if share < 0.5 else sparse
     if not _NEGLIGIBLE < share < 1 - _NEGLIGIBLE:
-        return dense if share < 0.5 else sparse
-    weights, likelier = np.array([share, 1 - share]), dense if share < 0.5 else sparse
-    fits = [_averaged_fit(pair, weights) for pair in zip(sparse.fits, dense.fits, strict=True)]
-    inclusion = Inclusion(*np.average([sparse.inclusion, dense.inclusion], 0, weights))
+        return likelier
+    inclusion = Inclusion(*np.average([sparse.inclusion, dense.inclusion], 0, [share, 1 - share]))
     # A set that is sure under the sparse model is sure under the dense one, which has no zeros.
     sets = tuple(s for s in sparse.shared_sets if not inclusion.is_established[s].any())
-    return likelier._replace(fits=fits, inclusion=inclusion, shared_sets=sets)
-
-
-def _averaged_fit(fits: tuple[Fit, ...], weights: Floats) -> Fit:
-    """Scale the fits to measured values of unit size, and match the moments of their mixture."""
-    factors = np.array([1 / fit.cavity.size for fit in fits])
-
-    def mean_of(parts: list[Any], power: int = 1) -> Any:
-        return np.einsum("i,i...->...", weights * factors**power, parts)
-
-    mean, means = mean_of([fit.mean for fit in fits]), mean_of([fit.cavity.means for fit in fits])
-    squares = mean_of([fit.cavity.means**2 + fit.cavity.variances for fit in fits], 2)
-    turns = [unit_length(fit.mean) - unit_length(mean) for fit in fits]
-    errors = mean_of([fit.errors**2 + turn**2 for fit, turn in zip(fits, turns, strict=True)], 0)
-    noise, unit = mean_of([(fit.channel.noise, fit.channel.unit) for fit in fits]).tolist()
-    return Fit(
-        mean,
-        np.sqrt(errors),
-        mean_of([fit.values for fit in fits]),
-        mean_of([fit.covariate_errors for fit in fits]),
-        fits[weights.argmax()].channel.changed(noise=noise, unit=unit, size=1.0),
-        Moments(means, np.maximum(squares - means**2, 0)),
-    )
+    return likelier._replace(inclusion=inclusion, shared_sets=sets)

@@ -66,7 +66,7 @@ class Runs:
     def dense(self) -> DenseRun:
         """EP under the `Dense` prior, with a full covariance if that is cheap."""
         start, channels = self._start, [channel for _, channel in self._start.snapshots]
-        columns = start.all_columns() if start.size.can_be_exact() else None
+        columns = start.all_columns() if start.size.can_be_exact else None
         engines = [
             Exact(columns.columns[d], c, len(channels) > 1)
             if columns

@@ -101,6 +101,8 @@ def left_out(Covariance covariance, rows, of_w, widening):
     """
     cdef Rows matrix = rows_of(rows)
     cdef Py_ssize_t i, u, count, j = 0, k = matrix.count, m = matrix.length
+    if k > m and (widening > UNDECIDED).sum() > m:  # So many are weak, and leave the length alone.
+        return covariance.squared_effects(0.5 * widening / of_w[1])
     result = zeros(k), zeros(m)
     cdef double *of_entries = doubles_of(result[0], k)
     cdef double *of_values = doubles_of(result[1], m)
