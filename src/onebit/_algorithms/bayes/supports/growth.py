@@ -75,7 +75,7 @@ class Growth:
             size, (wanted, gain) = len(self.columns.entries), self._wanted(bins, outside)
             if may_decline and (size + wanted > most or self._is_too_narrow(wanted)):
                 return None
-            if not wanted or gain < 3 * _LEFT_OUT or size >= most:
+            if not wanted or size >= most:
                 return self.settled(least=1)
             # The set at most doubles, since the scores change as it grows.
             count = min(wanted + _SPARE, max(size, 32), most - size)

@@ -17,7 +17,7 @@ from onebit._kernels.products import dots, fill_gram, inner
 from onebit._kernels.threads import thread_count
 from onebit._pdas import Solver
 
-_LEAST, _MOST = 16, 128  # Entries.
+_LEAST, _MOST = 24, 128  # Entries.
 _HIGH = 4  # A squared score.
 _SURE = 6  # The log odds against chance that spare the test for a signal.
 _LAMBDAS = 0.95 ** np.arange(1.0, 60)
