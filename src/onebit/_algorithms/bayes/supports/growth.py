@@ -21,6 +21,7 @@ from onebit._algorithms.bayes.supports.working_set import WorkingSet
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job
 from onebit._arrays import Floats, Indices
+from onebit._kernels.products import inner
 
 _LEFT_OUT = 0.01  # The share of the squared error that the columns outside may account for.
 _UNFELT = 0.1  # Newcomers with a smaller share hardly move the scores, and need no new sweep.
@@ -117,9 +118,9 @@ class Growth:
 
         Also returns the share of the squared error that all of them would remove.
         """
-        error = self._prior.update(self._ep.entry_cavity()).variances.sum()
+        error = float(self._prior.update(self._ep.entry_cavity()).variances.sum())
         means, errors = self._prior.mixture.moments(bins.cavity(outside.variances()))
-        error += bins.counts @ errors.sum(axis=1)
+        error += inner(bins.counts, errors.sum(axis=1))
         gains = (bins.counts * (means**2).sum(axis=1)).cumsum() / error
         return round(float(bins.counts[gains > _LEFT_OUT].sum())), float(gains[-1])
 
