@@ -9,6 +9,7 @@ project(
 
 cc = meson.get_compiler('c')
 kernels = 'src/onebit/_kernels'
+headers = include_directories(kernels)
 is_gnu_like = cc.get_define('__GNUC__') != ''
 is_plain = get_option('plain_c') or not is_gnu_like
 
@@ -57,7 +58,7 @@ endforeach
 native = declare_dependency(
   sources: [kernels / 'parallel.c', kernels / 'platform.c'],
   compile_args: is_plain ? ['-DPLAIN_C'] : [],
-  include_directories: kernels,
+  include_directories: headers,
   link_with: tiles,
   dependencies: host_machine.system() == 'windows' ? [] : dependency('threads'),
 )
@@ -93,45 +94,4 @@ py.extension_module(
 )
 cython_args += '--shared=onebit._kernels._cyutility'
 
-modules = {
-  '': ['_pdas'],
-  '_kernels': [
-    'certificate', 'cholesky', 'covariance', 'gram', 'native', 'pivoting', 'system', 'vectors',
-    'whitening',
-  ],
-  '_algorithms/bayes': ['sites'],
-  '_algorithms/bayes/channels': ['comparator', 'likelihood', 'quantiser'],
-  '_algorithms/bayes/gaussian': ['newton'],
-  '_algorithms/bayes/priors': ['mixtures'],
-  '_algorithms/bayes/supports': ['chain', 'laplace'],
-  '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
-}
-not_installed = []
-foreach folder, names : modules
-  foreach name : names
-    py.extension_module(
-      name,
-      'src/onebit' / folder / name + '.pyx',
-      cython_args: cython_args,
-      include_directories: kernels,
-      dependencies: name == 'native' ? native : [],
-      install: true,
-      subdir: 'onebit' / folder,
-    )
-    not_installed += [folder / name + '.pyx', folder / name + '.pxd']
-  endforeach
-endforeach
-foreach name : [
-  'buffers.pxd', 'lapack.pxd', 'normal.pxd',
-  'compiler.h', 'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'platform.c', 'platform.h',
-  'tiles.c', 'tiles.h', 'tiling.h',
-]
-  not_installed += '_kernels' / name
-endforeach
-
-install_subdir(
-  'src/onebit',
-  install_dir: py.get_install_dir(),
-  install_tag: 'python-runtime',
-  exclude_files: not_installed,
-)
+subdir('src')

@@ -14,11 +14,18 @@ from onebit._api.matrices import Prepared, prepare
 from onebit._api.pdasc import pdasc
 from onebit._api.simulate import simulate
 from onebit._api.spectrum import spectrum
-from onebit._warnings import ConvergenceWarning, NoSignalWarning, OneBitWarning, RankWarning
+from onebit._warnings import (
+    ConvergenceWarning,
+    ModelWarning,
+    NoSignalWarning,
+    OneBitWarning,
+    RankWarning,
+)
 
 __version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
+    "ModelWarning",
     "NoSignalWarning",
     "OneBitWarning",
     "Prepared",

@@ -22,5 +22,9 @@ class NoSignalWarning(OneBitWarning):
     """
 
 
+class ModelWarning(OneBitWarning):
+    """The bits contradict the model, so probabilities and errors are too sure."""
+
+
 class RankWarning(OneBitWarning):
     """Least squares has many solutions, and returned the shortest."""

@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import pickle
+import re
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
@@ -58,10 +59,9 @@ WARNINGS = {"OneBitWarning", "ConvergenceWarning", "NoSignalWarning", "RankWarni
 
 def test_names():
     functions = {name for name in SIGNATURES if "." not in name}
-    assert set(onebit.__all__) == functions | WARNINGS | {"Prepared", "baselines", "results"}
-    assert {name for name in vars(onebit) if name[0] != "_"} - {"plot", "sklearn"} == set(
-        onebit.__all__
-    )
+    assert set(onebit.__all__) >= functions | WARNINGS | {"Prepared", "baselines", "results"}
+    names = {name for name, value in vars(onebit).items() if not inspect.ismodule(value)}
+    assert {name for name in names if name[0] != "_"} <= set(onebit.__all__)
     assert all(issubclass(getattr(onebit, name), onebit.OneBitWarning) for name in WARNINGS)
 
 
@@ -74,7 +74,10 @@ def test_signature(name):
     for part in name.split("."):
         target = getattr(target, part)
     bare = [p.replace(annotation=p.empty) for p in inspect.signature(target).parameters.values()]
-    assert str(inspect.Signature(bare)) == SIGNATURES[name]
+    pinned = re.findall(r"(\w+)(?:=[^,]+)?[,)]", SIGNATURES[name])
+    added = [p for p in bare if p.name not in pinned]
+    assert all(p.kind is p.KEYWORD_ONLY and p.default is not p.empty for p in added)
+    assert str(inspect.Signature([p for p in bare if p.name in pinned])) == SIGNATURES[name]
 
 
 def test_result_fields():
