@@ -1,4 +1,4 @@
-"""HDF5, compressed files, Matrix Market, Octave's text and MATLAB's cells."""
+"""HDF5, compressed files, Matrix Market and MATLAB's cells."""
 
 import bz2
 import gzip
@@ -15,17 +15,12 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from commands import PSI, Command, Y, table, write
+from commands import PSI, Y, table, write
 from numpy.testing import assert_allclose
 
 import onebit
 from onebit._formats import hdf5
 from onebit._kernels import cgroups
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    return Command(tmp_path, monkeypatch, capsys)
 
 
 def zipped(content):
@@ -145,43 +140,6 @@ def test_cells_and_arrays_of_structures(command, version):
     command.reads("data.mat --matrix runs(2).A --bits runs(2).y", -PSI, -Y)
 
 
-def test_octave_text(command):
-    text = (
-        "# Created by Octave 7.3.0, Mon Mar 01 10:00:00 2021 UTC <me@here>\n"
-        "# name: note\n# type: string\n# elements: 1\n# length: 5\n1 2 3\n\n\n"
-        "# name: run\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 1\n"
-        f"# name: A\n# type: matrix\n# rows: 60\n# columns: 10\n{table(PSI, ' ')}\n\n"
-        f"# name: b\n# type: bool matrix\n# ndims: 2\n 60 1\n{table((Y[:, None] > 0) * 1)}"
-    )
-    write("data.txt", text)
-    assert "(run.A)" in command.reads("data.txt").out
-    write("data.txt", text[:-10])
-    assert "truncated" in command.refuses("data.txt")
-
-
-@pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
-def test_files_from_octave(command):
-    scipy.io.savemat("in.mat", {"P": PSI, "v": Y[:, None]})
-    code = """
-        load in.mat; global G; G = P; f = @(x) P * x; r = 1:60; words = ["ab"; "cd"]; none = [];
-        S = sparse(P); Z = P + 2i * P; SZ = sparse(Z); B = P > 0; SB = sparse(B); F = single(B);
-        I = int16(100 * P); D = eye(60, 10); cube = ones(2, 3, 4); flag = true; z = 2i;
-        c = {f, "text", {none; P}}; s.in.P = P; t = struct("P", {-P, P}); y = v; last = P;
-        save all.mat; save -zip all.gz; save -binary binary.mat P; save -hdf5 octave.h5 P
-    """
-    subprocess.run(["octave", "-q", "--eval", code], capture_output=True)
-    expected = dict.fromkeys(["G", "S", "c{3}{2}", "s.in.P", "t(2).P", "last"], PSI)
-    expected |= dict.fromkeys(["Z", "SZ"], PSI + 2j * PSI) | dict.fromkeys(
-        ["B", "SB", "F"], PSI > 0
-    )
-    for name, Psi in (expected | {"I": (100 * PSI).round(), "D": np.eye(60, 10)}).items():
-        command.reads(f"all.mat --matrix {name}", Psi)
-    assert_allclose(command.reads("all.gz --matrix P --thresholds r").thresholds, [range(1, 61)])
-    assert "save -v7" in command.refuses("binary.mat")
-    pytest.importorskip("h5py")
-    assert "save -v7" in command.refuses("octave.h5")
-
-
 def test_formats_that_are_not_read_are_named(command):
     write("data.mat", b"Octave-1-L\0\3\0\0\0Psi")
     assert "save -v7" in command.refuses("data.mat")
@@ -212,3 +170,68 @@ def test_name_that_the_terminal_cannot_show(command):
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(arguments, env=environment, capture_output=True, check=True)
     assert rb"wrote \u0438" in done.stdout
+
+
+@pytest.mark.parametrize("start", ["%", "%%", "\n  %%", "\ufeff%"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_matrix_market_banners(command, start, encoding):
+    values = table(PSI.T.reshape(-1, 1), number=lambda v: f"{v:.3E}".replace("E", "D"))
+    write(
+        "Psi.mtx",
+        f"{start}MatrixMarket matrix array real general\n60 10\n{values}".encode(encoding),
+    )
+    command.reads("Psi.mtx y.npy")
+
+
+def test_hdf5_links(command):
+    h5py = pytest.importorskip("h5py")
+    os.mkdir("run")
+    with h5py.File("run/other.h5", "w") as file:
+        file["values"] = PSI
+
+    def save(**members):
+        with h5py.File("run/data.h5", "w") as file:
+            file["raw/data"], file["y"], file["raw/up"] = PSI, Y, h5py.SoftLink("/")
+            for name, member in members.items():
+                file[name] = file[member] if isinstance(member, str) else member
+
+    for link in (h5py.SoftLink("/raw/data"), "raw/data", h5py.ExternalLink("other.h5", "values")):
+        save(A=-PSI, Psi=link)
+        assert "(Psi)" in command.reads("run/data.h5").out
+    write("data.h5.gz", gzip.compress(Path("run/data.h5").read_bytes()))
+    assert "Psi is a link to values in other.h5" in command.refuses("data.h5.gz")
+
+    save(alias=h5py.SoftLink("/raw/data"), latest=h5py.SoftLink("/raw"))
+    command.reads("run/data.h5")  # Three names of one matrix leave no choice to make.
+    command.reads("run/data.h5 --matrix latest/data")
+    for link in (h5py.SoftLink("/gone"), h5py.SoftLink("/Psi"), h5py.ExternalLink("gone.h5", "a")):
+        save(A=-PSI, Psi=link)
+        assert f"Psi is a link to {link.path}" in command.refuses("run/data.h5")
+        command.reads("run/data.h5 --matrix A", -PSI)
+
+
+def test_hdf5_virtual_dataset(command):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File("part.h5", "w") as part, h5py.File("data.h5", "w") as file:
+        layout = h5py.VirtualLayout(PSI.shape, float)
+        layout[:] = h5py.VirtualSource(part.create_dataset("values", data=PSI))
+        file.create_virtual_dataset("Psi", layout)
+    command.reads("data.h5 y.npy")
+    os.remove("part.h5")
+    assert "part.h5, which cannot be found" in command.refuses("data.h5 y.npy")
+
+
+def test_large_matrix_behind_an_external_link(command, monkeypatch):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File("other.h5", "w") as other, h5py.File("data.h5", "w") as file:
+        other["values"], file["Psi"] = PSI, h5py.ExternalLink("other.h5", "values")
+    monkeypatch.setattr(hdf5, "_MOST_LOADED", 1000)
+    command.reads("data.h5 y.npy")
+
+
+@pytest.mark.parametrize("code", [np.inf, -np.inf, np.nan])
+def test_code_that_is_not_finite(command, code):
+    np.savez("data.npz", Psi=PSI, y=np.r_[code, Y[1:] > 0], e=[0.0])
+    line = command.refuses("data.npz --edges e --method pdasc")
+    assert "y contains NaN or infinity (at 0)" in line
+    assert ("values are missing" in line) == np.isnan(code)

@@ -7,7 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from commands import DRAWN, PSI, Command, Y, table, write
+from commands import DRAWN, PSI, Y, table, write
 from numpy.testing import assert_array_equal
 
 from onebit._formats.text import lines
@@ -16,11 +16,6 @@ RNG = np.random.default_rng(0)
 COUNTS = (1000 + 300 * PSI).round().astype(int)
 NAMES = [f"f{j}" for j in range(10)]
 WAVELENGTHS = list(range(400, 500, 10))
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    return Command(tmp_path, monkeypatch, capsys)
 
 
 def labelled(labels, text, delimiter=","):
@@ -369,3 +364,58 @@ def test_r(command):
     subprocess.run(["Rscript", "-e", code], check=True)
     for number in range(1, 7):
         command.reads(f"X{number}.txt y{number}.txt")
+
+
+@pytest.mark.parametrize("letter", "DdQ")
+@pytest.mark.parametrize("delimiter", ["", ",", ";"])
+def test_fortran_exponents(command, letter, delimiter):
+    def number(value):  # An exponent of three digits takes the letter's place.
+        text = f"{value:14.4E}"
+        return text.replace("E", letter if text[-4] == "E" else "")
+
+    Psi = np.c_[PSI[:, :9], [float(f"{value}e-120") for value in PSI[:, 9]]]
+    write("Psi.txt", table(Psi, delimiter, number))
+    write("y.txt", table(Y[:, None], number=lambda value: f"{value}{letter}0"))
+    assert "skipped" not in command.reads("Psi.txt y.txt", Psi).out
+
+
+def with_last(labels, text, delimiter=",", end="\n"):
+    rows = zip(text.splitlines(), labels, strict=True)
+    return "".join(f"{row}{delimiter}{label}{end}" for row, label in rows)
+
+
+@pytest.mark.parametrize("labels", ["text", "dates", "quoted", "Cyrillic"])
+@pytest.mark.parametrize("names", [None, NAMES, [*NAMES, "name"], range(11)], ids=str)
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_last_column_of_words(command, labels, names, delimiter):
+    body = table(PSI, delimiter).replace(".", "," if delimiter == ";" else ".")
+    header = table([names], delimiter) if names else ""
+    write("Psi.csv", header + with_last(LABELS[labels], body, delimiter))
+    seen = command.reads("Psi.csv y.npy")
+    assert "column 11 (row labels)" in seen.out
+    assert not seen.err
+
+
+def test_last_column_of_repeated_words(command):
+    kinds = np.where(Y > 0, "ill", "well")
+    write("y.csv", with_last(kinds, table(Y[:, None])))
+    plain = with_last(kinds, table(PSI))
+    as_r_writes = table([[*NAMES, "kind"]]) + labelled(range(1, 61), plain)
+    for text in (plain, plain.replace(",", " "), plain.replace("\n", ",,\n"), as_r_writes):
+        write("Psi.csv", text)
+        line = command.refuses("Psi.csv y.csv")
+        assert f"is not a number: '{kinds[0]}'" in line
+        assert "--row-labels" in line
+        command.reads("Psi.csv y.csv --row-labels")
+
+
+def test_last_columns_with_totals_and_faults(command):
+    text = with_last(LABELS["text"], with_last(["a"] * 60, table(PSI)))
+    write("Psi.csv", text + table([[*PSI.sum(axis=0), "", "Total"]]))
+    assert "columns 11-12 (row labels), line 61 (totals)" in command.reads("Psi.csv y.npy").out
+    write("Psi.csv", text.replace(",a,sample 30", ""))
+    assert "line 31 has" in command.refuses("Psi.csv y.npy")
+    write("Psi.csv", with_last(["NA"] * 60, table(PSI)))
+    assert "value 11 is not a number: 'NA'" in command.refuses("Psi.csv y.npy")
+    write("Psi.csv", with_last([f"{i} mV" for i in range(60)], table(PSI)))
+    assert "'0 mV'" in command.refuses("Psi.csv y.npy")

@@ -13,7 +13,7 @@ import numpy as np
 
 import onebit
 from onebit._cli import picture, rows, summary
-from onebit._cli.sources import DECIMAL_MARKS, Variable
+from onebit._cli.sources import DECIMAL_MARKS, Variable, blaming
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
 from onebit._formats.writers import SUFFIXES, check_destination, write_results
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
     either = argparse.BooleanOptionalAction
     add("--header", action=either, help="whether a first row of numbers names the columns")
-    add("--row-labels", action=either, help="whether the first column of DATA labels the rows")
+    add("--row-labels", action=either, help="whether an outer column of DATA labels the rows")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where 1,204 leaves it open")
     add("--truth", metavar="NAME|FILE", help="the true signal, to compare with")
 
@@ -81,7 +81,7 @@ def run(options: argparse.Namespace) -> None:
     sources = {"Psi": matrix, "y": bits}
     for name in filter(arguments.__contains__, _ARRAYS):
         if (numbers := _numbers(arguments[name])) is None:
-            length = int(np.max(y.real)) if name == "edges" else m
+            length = int(y.real[np.isfinite(y)].max(initial=0)) if name == "edges" else m
             sources[name] = find_extra(arguments[name], _FLAGS[name], length, files, options)
         arguments[name] = sources[name].dense() if numbers is None else numbers
     if options.packed and "edges" in arguments:
@@ -96,11 +96,8 @@ def run(options: argparse.Namespace) -> None:
             warnings.warn(doubt, onebit.OneBitWarning, stacklevel=1)
         watching = {"callback": callback} if options.method in ("decode", "pdasc") else {}
         start = time.perf_counter()
-        try:
+        with blaming(sources):
             found = solver(Psi, y, **arguments, **watching)
-        except (ValueError, TypeError) as error:  # Each message starts with the argument's name.
-            source = sources.get(str(error).split()[0])
-            raise ValueError(f"{source}: {error}" if source else str(error)) from None
         seconds = time.perf_counter() - start
     results = list(found) if isinstance(found, Batch) else [found]
 

@@ -2,6 +2,8 @@
 
 import argparse
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +18,7 @@ from onebit._formats.readers import read_arrays
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _MOST_LISTED = 20
+_BLOCK_ENTRIES = 1 << 22
 _CURES: dict[tuple[str, bool | str], str] = {
     ("header", True): "--header if that line is a header",
     ("header", False): "--no-header if it is data",
@@ -32,6 +35,11 @@ def with_cure(doubt: UnclearError) -> str:
     return f"{doubt}; pass {', or '.join(_CURES[doubt.hint, choice] for choice in doubt.choices)}"
 
 
+def own_name(name: str) -> str:
+    """Return a variable's name without any structure or group, in lower case."""
+    return re.split("[./]", name)[-1].lower()
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """An array, and where it came from. Only a text table has `notes`."""
@@ -43,11 +51,6 @@ class Variable:
 
     def __str__(self) -> str:
         return f"{self.path} ({self.name})" if self.name else str(self.path)
-
-    @property
-    def own_name(self) -> str:
-        """The name without any structure or group, in lower case."""
-        return re.split("[./]", self.name)[-1].lower()
 
     @property
     def is_in_a_cell(self) -> bool:
@@ -70,6 +73,17 @@ class Variable:
         values = self.dense().real.astype(float)
         return bool(np.array_equal(values, np.abs(values.round())))
 
+    @property
+    def has_missing_values(self) -> bool:
+        """Whether it has a NaN, which is also what a value becomes that its file marks missing."""
+        if scipy.sparse.issparse(self.value):
+            return bool(np.isnan(self.value.data).any())
+        if self.value.ndim != 2:
+            return bool(np.isnan(self.value).any())
+        m, n = self.value.shape
+        step = max(_BLOCK_ENTRIES // n, 1)
+        return any(np.isnan(self.value[i : i + step, :]).any() for i in range(0, m, step))
+
     def dense(self) -> Array:
         """Return the value as an array."""
         return np.asarray(self.value.toarray() if scipy.sparse.issparse(self.value) else self.value)
@@ -88,7 +102,7 @@ class Source:
 
     path: Path
     variables: list[Variable]
-    unread: list[str]
+    unread: dict[str, str]
 
     def listing(self) -> str:
         """Name the variables, with their shapes."""
@@ -98,7 +112,21 @@ class Source:
         ]
         more = len(self.variables) - len(shown)
         listed = ", ".join(shown) + f" and {more} more" * bool(more)
-        return "; ".join([listed or "no array of numbers", *self.unread[:_MOST_LISTED]])
+        return "; ".join(
+            [listed or "no array of numbers", *list(self.unread.values())[:_MOST_LISTED]]
+        )
+
+
+@contextmanager
+def blaming(sources: Mapping[str, Variable]) -> Iterator[None]:
+    """Add its file to a solver's error, each of which starts with the argument's name."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        source = sources.get(str(error).partition(" ")[0])
+        if source and "contains NaN" in str(error) and source.has_missing_values:
+            raise ValueError(f"{source}: values are missing: {error}") from None
+        raise ValueError(f"{source}: {error}" if source else str(error)) from None
 
 
 def read_source(path: Path, options: argparse.Namespace, *, is_data: bool, packed: bool) -> Source:
@@ -115,7 +143,7 @@ def read_source(path: Path, options: argparse.Namespace, *, is_data: bool, packe
     source = Source(
         path,
         [Variable(path, name, v, notes) for name, v in found.items() if not isinstance(v, Unread)],
-        [f"{name} {v.reason}" for name, v in found.items() if isinstance(v, Unread)],
+        {name: f"{name} {v.reason}" for name, v in found.items() if isinstance(v, Unread)},
     )
     if not source.variables:
         raise ValueError(f"{path}: it holds {source.listing()}")

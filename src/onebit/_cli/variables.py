@@ -10,7 +10,7 @@ import numpy as np
 
 from onebit._arrays import Array
 from onebit._cli import rows
-from onebit._cli.sources import Source, Variable, read_source
+from onebit._cli.sources import Source, Variable, own_name, read_source
 
 # Each tuple lists names that are equally telling, whatever their case.
 _MATRIX_NAMES = [("psi",), ("phi", "a", "x", "h", "matrix")]
@@ -37,12 +37,26 @@ def _named(sources: list[Source], name: str, flag: str) -> Variable:
     )
 
 
+def _rank(name: str, ranks: list[tuple[str, ...]]) -> int:
+    return next((i for i, names in enumerate(ranks) if own_name(name) in names), len(ranks))
+
+
 def _by_name(variables: list[Variable], ranks: list[tuple[str, ...]]) -> list[Variable]:
     """Return those with the most telling names, or all of them if no name tells."""
-    for names in ranks:
-        if matches := [variable for variable in variables if variable.own_name in names]:
-            return matches
-    return variables
+    best = min((_rank(variable.name, ranks) for variable in variables), default=0)
+    # Several names may be links to one array.
+    chosen = {id(v.value): v for v in variables[::-1] if _rank(v.name, ranks) == best}
+    return list(chosen.values())[::-1]
+
+
+def _refuse_stand_in(chosen: Variable, source: Source, ranks: list[tuple[str, ...]]) -> None:
+    """Refuse a variable that was chosen only because one with a more telling name is unread."""
+    for name, sentence in source.unread.items():
+        if _rank(name, ranks) < _rank(chosen.name, ranks):
+            flag = "--matrix" if ranks is _MATRIX_NAMES else "--bits"
+            raise ValueError(
+                f"{source.path}: {sentence}; to use another variable, pass {flag} {chosen.name}"
+            )
 
 
 def _sizes_agree(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
@@ -97,14 +111,23 @@ def _pairs(
     return pairs
 
 
+def _lacks_bits(source: Source, options: argparse.Namespace) -> bool:
+    """Tell whether all that a file has beside one matrix are its coordinates, as in netCDF."""
+    others = [variable for variable in source.variables if not variable.is_matrix]
+    if options.bits or options.method == "pdas" or len(source.variables) - len(others) != 1:
+        return False
+    steps = [np.diff(variable.dense().real.ravel().astype(float)) for variable in others]
+    return all(len(step) > 2 and ((step > 0).all() or (step < 0).all()) for step in steps)
+
+
 def find_problem(options: argparse.Namespace) -> Found:
     """Read the files, and find the matrix and the bits in them."""
     sources = [read_source(options.data, options, is_data=True, packed=False)]
     if options.bits_file is not None:
         sources += [read_source(options.bits_file, options, is_data=False, packed=options.packed)]
-    elif len(sources[0].variables) == 1:
+    elif len(sources[0].variables) == 1 or _lacks_bits(sources[0], options):
         cure = "" if sources[0].unread else "; name a file of bits too"
-        raise ValueError(f"{options.data}: it holds only {sources[0].listing()}{cure}")
+        raise ValueError(f"{options.data}: it holds no bits, only {sources[0].listing()}{cure}")
     # Cells often hold by-products, such as the folds of a cross-validation.
     pairs = _pairs(sources, options, in_cells=False) or _pairs(sources, options, in_cells=True)
     if len(pairs) != 1:
@@ -114,6 +137,10 @@ def find_problem(options: argparse.Namespace) -> Found:
             "choose them with --matrix NAME and --bits NAME"
         )
     matrix, bits = pairs[0]
+    if options.matrix is None:
+        _refuse_stand_in(matrix, sources[0], _MATRIX_NAMES)
+    if options.bits is None:
+        _refuse_stand_in(bits, sources[-1], _BITS_NAMES)
     if matrix.value.ndim != 2:
         raise ValueError(
             f"{matrix}: the matrix must have 2 dimensions, not shape {matrix.value.shape}"

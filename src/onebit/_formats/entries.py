@@ -1,16 +1,22 @@
 """Lists of entries in text, whose number is declared, as Octave and Matrix Market write them."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
+from onebit._formats.text.numerals import without_fortran
 
 
 def parse_numbers(text: str) -> Floats:
     """Return the numbers between blanks, however they are spread over lines."""
     if not text.strip():
         return np.empty(0)
+    line = text.replace("\n", " ")
+    with suppress(ValueError):
+        return np.loadtxt([line], comments=None, ndmin=1)
     try:
-        return np.loadtxt([text.replace("\n", " ")], comments=None, ndmin=1)
+        return np.loadtxt([without_fortran(line)], comments=None, ndmin=1)
     except ValueError as error:
         cause = str(error).partition(" to float")[0].removeprefix("could not convert string ")
         raise ValueError(f"it has a value that is not a number: {cause}") from None

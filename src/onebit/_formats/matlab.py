@@ -32,6 +32,12 @@ def _classic_variables(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _classic_variables(f"{owner}.{field}", element[field])
 
 
+def has_classes(root: Any) -> bool:
+    """Tell whether an open HDF5 file was written as MATLAB writes, which is without links."""
+    names = (name for name in root if not hasattr(root.get(name, getlink=True), "path"))
+    return any("MATLAB_class" in root[name].attrs for name in names)
+
+
 def read_version_7_3(root: Any) -> dict[str, Any]:
     """Read an open HDF5 file, with arrays the way round that MATLAB shows them."""
     names = (name for name in root if not name.startswith("#"))

@@ -25,7 +25,7 @@ _MIRRORS: dict[str, Any] = {
 
 def read_matrix_market(blocks: Iterator[str]) -> Any:
     """Return an array, or a sparse array if the file lists coordinates."""
-    banner, _, rest = next(blocks).partition("\n")
+    banner, _, rest = next(blocks).lstrip().partition("\n")
     _, kind, layout, field, symmetry, *_ = *banner.lower().split(), "", "", "", ""
     is_sparse = layout == "coordinate"
     is_known = kind == "matrix" and layout in ("array", "coordinate") and symmetry in _MIRRORS

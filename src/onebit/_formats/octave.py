@@ -1,14 +1,15 @@
 """The text format that Octave's plain ``save`` writes.
 
 Each variable has lines such as ``# name: A``, ``# type: matrix`` and ``# rows: 2``, and then its
-values. The members of a cell or a structure follow it, as variables of their own.
+values. The members of a cell or a structure follow it, as variables of their own, and so does what
+a function handle has captured. Every variable ends with two blank lines, after any members' own.
 """
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ from onebit._kernels.memory import require_memory
 
 _KEYWORD = re.compile(r"^[#%] ?(\w[\w ]*):(.*)\n?|^[#%].*\n?", re.MULTILINE)
 _NUMERIC = re.compile(r"(u?int\d+ |float |sparse |complex |bool |diagonal )*(matrix|scalar)|bool")
+_RANGES = ("range", "double_range", "float_range")
+_WITH_NUMBERS = ("cell", "struct", "scalar struct", "permutation matrix", *_RANGES)
+_ELEMENT = "<cell-element>"
+_TOLERANCE = 3 * np.finfo(float).eps  # Within which Octave takes a range to have reached its limit.
 
 
 @dataclass
@@ -30,13 +35,16 @@ class _Record:
     name: str
     keywords: dict[str, str] = field(default_factory=dict)
     parts: list[Floats] = field(default_factory=list)
+    newlines: int = 1  # At its end. One ends a line, and the others are blank lines.
 
     @property
     def kind(self) -> str:
         return self.keywords.get("type", "").removeprefix("global ")
 
     def add(self, text: str) -> None:
-        if _NUMERIC.fullmatch(self.kind) or self.kind.endswith(("cell", "struct", "range")):
+        words = text.rstrip()
+        self.newlines = text.count("\n", len(words)) + (0 if words else self.newlines)
+        if _NUMERIC.fullmatch(self.kind) or self.kind in _WITH_NUMBERS:
             if "complex" in self.kind:  # Each is written (real,imaginary).
                 text = text.translate(str.maketrans("(,)", "   "))
             self.parts.append(parse_numbers(text.replace("NA", "NaN")))
@@ -62,6 +70,7 @@ def _records(blocks: Iterable[str]) -> Iterator[_Record]:
                 record = _Record(match[2].strip())
             elif match[1]:
                 record.keywords.setdefault(match[1], match[2].strip())
+                record.newlines = 1
         record.add(text[position:])
     yield record
 
@@ -79,40 +88,105 @@ def _array(record: _Record) -> Any:
     return values.reshape(shape, order="F" if "ndims" in record.keywords else "C")
 
 
+def _permutation(record: _Record) -> Any:
+    size = int(record.keywords["size"])
+    (order,), ones = split_entries(record.shape_and_numbers()[1], size, 1, 0)
+    matrix = scipy.sparse.coo_array((ones, (order, np.arange(size))), (size, size))
+    return matrix if record.keywords["orient"] == "c" else matrix.T
+
+
 def _range(record: _Record) -> Floats:
+    """Return ``base:step:limit``, whose last value may pass the limit by a rounding error."""
     base, limit, step = map(float, record.shape_and_numbers()[1][:3])
-    count = math.floor((limit - base) / step * (1 + 1e-15)) + 1 if step else int(limit)
-    require_memory(8.0 * count)
-    return base + step * np.arange(max(count, 0), dtype=float)[None]
+    if not step:  # The limit is then the count.
+        require_memory(8.0 * limit)
+        return np.full((1, int(limit)), base)
+    steps = (limit - base) / step
+    require_memory(8.0 * steps)
+    nearest = round(steps)
+    end = base + nearest * step
+    is_reached = abs(end - limit) < _TOLERANCE * max(abs(end), abs(limit))
+    last = nearest if is_reached and steps > 0 else math.floor(steps + _TOLERANCE * abs(steps + 1))
+    values = base + step * np.arange(max(last + 1, 0), dtype=float)[None]
+    return np.minimum(values, limit) if step > 0 else np.maximum(values, limit)
 
 
-def _variables(name: str, record: _Record, rest: Iterator[_Record]) -> Iterator[tuple[str, Any]]:
-    """Yield a variable, or the members that it holds, which are the next records."""
-    if record.kind == "cell":
-        count = math.prod(record.shape_and_numbers()[0])
-        for number, member in enumerate(islice(rest, count), 1):
-            yield from _variables(f"{name}{{{number}}}", member, rest)
-    elif record.kind in ("scalar struct", "struct", "class"):
-        for member in islice(rest, int(record.keywords["length"])):
-            if record.kind == "scalar struct" or member.kind != "cell":
-                yield from _variables(f"{name}.{member.name}", member, rest)
-                continue
-            count = math.prod(member.shape_and_numbers()[0])  # A cell for each structure.
-            for number, element in enumerate(islice(rest, count), 1):
-                owner = name if count == 1 else f"{name}({number})"
-                yield from _variables(f"{owner}.{member.name}", element, rest)
-    elif "function" in record.kind:  # What it has captured is not the user's to choose.
-        for member in islice(rest, int(record.keywords.get("length", 0))):
-            list(_variables("", member, rest))
-    elif record.kind.endswith("range"):
-        yield name, _range(record)
-    elif _NUMERIC.fullmatch(record.kind):
-        yield name, _array(record)
-    elif "matrix" in record.kind and "null" not in record.kind:
-        yield name, Unread(f"is a {record.kind}; in Octave, save full({name})")
+class _Reader:
+    """Takes the records in order, and gives each container just its own."""
+
+    def __init__(self, records: Iterable[_Record]) -> None:
+        # Without a type it is the top of the file, or a line of a string that looks like a name.
+        self.records = deque(record for record in records if record.kind)
+        self._spare_blanks = 0  # After the last record, beyond those of the variables now ended.
+
+    def variable(self, name: str | None = None) -> list[tuple[str, Any]]:
+        """Take the next variable, and return it or the members that it holds."""
+        if not self.records:
+            raise EOFError
+        record = self.records.popleft()
+        self._spare_blanks = record.newlines - 1
+        found = list(self._contents(record.name if name is None else name, record))
+        self._spare_blanks -= 2
+        return found
+
+    def _elements(
+        self, cell: _Record, name: Callable[[int, int], str]
+    ) -> Iterator[tuple[str, Any]]:
+        count = math.prod(cell.shape_and_numbers()[0])
+        for number in range(1, count + 1):
+            while self.records and self.records[0].name != _ELEMENT:
+                self.variable()  # It belongs to the element before.
+            yield from self.variable(name(number, count))
+        self._spare_blanks -= "columns" in cell.keywords  # A blank line follows each column.
+
+    def _field(self, name: str, is_scalar: bool) -> Iterator[tuple[str, Any]]:
+        key = self.records[0].name if self.records else ""
+        if is_scalar or not self.records or self.records[0].kind != "cell":
+            yield from self.variable(f"{name}.{key}")
+            return
+        cell = self.records.popleft()  # With an element for each structure.
+        self._spare_blanks = cell.newlines - 1
+        yield from self._elements(
+            cell, lambda number, count: f"{name}({number}).{key}" if count > 1 else f"{name}.{key}"
+        )
+        self._spare_blanks -= 2
+
+    def _contents(self, name: str, record: _Record) -> Iterator[tuple[str, Any]]:
+        kind, keywords = record.kind, record.keywords
+        if kind == "cell":
+            yield from self._elements(record, lambda number, _: f"{name}{{{number}}}")
+        elif kind in ("scalar struct", "struct", "class"):
+            for _ in range(int(keywords["length"])):
+                yield from self._field(name, kind == "scalar struct")
+        elif kind == "lazy_index":  # What `find` returns.
+            yield from self.variable(name)
+        elif "function" in kind:  # What it has captured is not the user's to choose.
+            scopes = int(keywords.get("rows", 0)) * int(keywords.get("columns", 0))
+            for _ in range(int(keywords.get("length", scopes))):
+                self.variable()
+        elif kind in _RANGES:
+            yield name, _range(record)
+        elif kind == "permutation matrix":
+            yield name, _permutation(record)
+        elif _NUMERIC.fullmatch(kind):
+            if keywords.get("columns") == "0" and "sparse" not in kind:
+                self._spare_blanks -= int(keywords["rows"])  # Its rows are blank lines.
+            yield name, _array(record)
+        elif not kind.endswith("string") and not kind.startswith("null"):
+            # It may hold any number of variables, and ends at the first two spare blank lines.
+            while self._spare_blanks < 2 and self.records and self.records[0].name != _ELEMENT:
+                self.variable()
+            yield name, Unread(f"has Octave's type {kind!r}; in Octave, save it as a plain matrix")
 
 
 def read_octave(blocks: Iterable[str]) -> dict[str, Any]:
     """Read the text of a file, naming members as for a MATLAB file."""
-    records = _records(blocks)
-    return dict(found for record in records for found in _variables(record.name, record, records))
+    reader = _Reader(_records(blocks))
+    variables: dict[str, Any] = {}
+    while reader.records:
+        name = reader.records[0].name
+        try:
+            variables |= dict(reader.variable())
+        except EOFError:  # Octave stops at an object that it cannot save, and the rest is sound.
+            variables[name] = Unread("is truncated")
+    return variables

@@ -11,13 +11,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from onebit._formats import matlab
+from onebit._formats import matlab, netcdf
 from onebit._formats.contents import UNNAMED, Contents, Hints, UnclearError, Unread
 from onebit._formats.hdf5 import read_hdf5
 from onebit._formats.matrix_market import read_matrix_market
 from onebit._formats.numpy_files import read_npy, read_npz
 from onebit._formats.octave import read_octave
-from onebit._formats.text.lines import blocks
+from onebit._formats.text.lines import blocks, opening
 from onebit._formats.text.table import read_table
 from onebit._optional import require
 
@@ -29,13 +29,14 @@ _COMPRESSIONS = {  # The module, and its suffix and signature.
 }
 _HDF5_SIGNATURE = b"\x89HDF"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # It may follow a block that is the writer's own.
-_OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:[#%].*\n\s*)*?[#%] name: .*\n[#%] type: ")
+_OCTAVE_TEXT = re.compile(r"\s*(?:[#%].*\n\s*)*?[#%] name: .*\n[#%] type: ")
+_MATRIX_MARKET = re.compile(r"\s*%%?matrixmarket\b", re.IGNORECASE)
 _REFUSED = {
     rb"Octave-1-[LB]": "it is in Octave's binary format; in Octave, write it with save -v7",
     rb"\xd0\xcf\x11\xe0": "it is a spreadsheet; export it as CSV",
     rb"(RD[AX]\d\n)?X\n\0\0\0": "it is in R's own format; in R, write it with write.csv",
     rb"PAR1\x15|ARROW1\0": "it is a Parquet or Arrow table; export it as CSV",
-    rb"CDF[\1\2\5]": "it is classic netCDF; write it as netCDF-4, or as .npy",
+    rb"CDF\x05": "it is netCDF of the kind CDF-5; write it as netCDF-4, or as .npy",
     rb"\x80[\2-\5][\x95c]": "it is a pickle, and pickles are never loaded; write it with np.save",
 }
 
@@ -108,18 +109,20 @@ def _read_variables(file: IO[bytes], start: bytes, path: Path | None) -> dict[st
     is_matlab = start.startswith(b"MATLAB 7.3")
     if is_matlab or any(start.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
         root = require("h5py", "hdf5").File(path or io.BytesIO(file.read()), "r")
-        if is_matlab or any("MATLAB_class" in item.attrs for item in filter(None, root.values())):
+        if is_matlab or matlab.has_classes(root):
             with root:
                 return matlab.read_version_7_3(root)
-        return read_hdf5(root, path)
+        return read_hdf5(root, path is not None)
+    if start.startswith((b"CDF\1", b"CDF\2")):
+        return netcdf.read_classic(file)
     if start.startswith(b"MATLAB 5.0") or (
         start[126:128] in (b"IM", b"MI") and 0 in start[124:126]
     ):
         return matlab.read_classic(file)
-    if start.lower().startswith(b"%%matrixmarket"):
+    if _MATRIX_MARKET.match(opening(start)):
         with closing(blocks(file)) as text:
             return {UNNAMED: read_matrix_market(text)}
-    if _OCTAVE_TEXT.match(start):
+    if _OCTAVE_TEXT.match(opening(start)):
         with closing(blocks(file)) as text:
             return read_octave(text)
     return None

@@ -9,10 +9,17 @@ import numpy as np
 
 from onebit._arrays import Array
 from onebit._formats.contents import Hints, UnclearError
-from onebit._formats.text.delimiters import BLANKS, all_cells, split, unquoted
+from onebit._formats.text.delimiters import BLANKS, all_cells, split, unquoted, without_last
 from onebit._formats.text.layout import Layout
 from onebit._formats.text.lines import lines_of
-from onebit._formats.text.numerals import Marks, find_marks, is_number, mixed_marks, respelt
+from onebit._formats.text.numerals import (
+    Marks,
+    find_marks,
+    is_number,
+    mixed_marks,
+    respelt,
+    without_fortran,
+)
 from onebit._formats.text.sample import is_filler
 from onebit._kernels.memory import require_memory
 
@@ -113,6 +120,10 @@ class Body:
 
     def _parse(self, start: int, lines: list[str], text: str) -> Array | None:
         numbers: Sequence[int] = range(start, start + len(lines))
+        whole_lines = lines
+        if self._layout.cut:
+            lines = [without_last(line, self._delimiter, self._layout.cut) for line in lines]
+            text = "\n".join(lines)
         # As a label, the start of a comment would be accepted.
         may_have_comments = "#" in text or "%" in text
         values = None if may_have_comments else self._values(lines, text)
@@ -128,7 +139,7 @@ class Body:
             values = self._respelt_rows(lines)
         if values is None:
             raise self._fault(numbers, lines)
-        self.last_line, self.last_text = numbers[-1], lines[-1]
+        self.last_line, self.last_text = numbers[-1], whole_lines[numbers[-1] - start]
         return values
 
     def _values(self, lines: list[str], text: str) -> Array | None:
@@ -176,6 +187,9 @@ class Body:
         text = respelt(text, self.marks or Marks(), spaces_group=delimiter != BLANKS)
         lines = [line.rstrip(f" \t{delimiter}") for line in text.split("\n")]
         values = _load(lines, delimiter, columns, columns.stop)
+        if values is None:  # Only now, since the search takes longer than the parsing.
+            lines = without_fortran("\n".join(lines)).split("\n")
+            values = _load(lines, delimiter, columns, columns.stop)
         if values is None and "j" in text:
             values = _load(lines, delimiter, columns, columns.stop, complex)
         return values if values is None or values.imag.any() else values.real

@@ -46,6 +46,15 @@ def split(line: int, text: str, delimiter: str) -> Row:
     return Row(line, text, start, width, len(cells))
 
 
+def without_last(text: str, delimiter: str, count: int) -> str:
+    """Return a line without its last `count` cells, or with its first alone if it has no more."""
+    if '"' not in text:
+        return (text.rsplit(None if delimiter == BLANKS else delimiter, count) or [""])[0]
+    # Delimiters within quotation marks are hidden, so that the cut falls between cells.
+    hidden = re.sub(r'"[^"]*"', lambda quoted: "?" * len(quoted[0]), text).replace('"', "?")
+    return text[: len(without_last(hidden, delimiter, count))]
+
+
 def unquoted(text: str, delimiter: str) -> str:
     """Return lines without their quotation marks, and with semicolons for delimiters but blanks."""
     blanks = " \t" if delimiter == BLANKS else " "
@@ -84,7 +93,10 @@ def _tally(text: str, delimiter: str) -> tuple[int, int]:
     cells = row.cells[:-1] if len(text) == _VOTER_LENGTH else row.cells  # The last was cut.
     # Where blanks may be the delimiter, 1,5 200,5 is not 1 and 5200 and 5.
     numbers = sum(is_number(cell) and (delimiter != "," or " " not in cell) for cell in cells)
-    return sum(map(bool, cells)) - numbers, numbers
+    words = sum(map(bool, cells)) - numbers
+    if delimiter == BLANKS and '"' not in text:  # 1,2,3,run 4 is not one word and one number.
+        words += sum(len(re.findall(r"[;|,]\S", cell)) for cell in cells if not is_number(cell))
+    return words, numbers
 
 
 def _is_one_column(lines: Sequence[str], decimal: str | None) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from onebit._arrays import Floats
 from onebit._formats.contents import Hints, UnclearError
-from onebit._formats.text.delimiters import BLANKS, Row, all_cells
+from onebit._formats.text.delimiters import BLANKS, Row, all_cells, split, without_last
 from onebit._formats.text.names import Odds, header_odds, label_odds
 from onebit._formats.text.numerals import is_number, is_spoilt_number, rough_value
 from onebit._formats.text.sample import top_rows
@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     labels: int  # How many columns come before the numbers...
     margin: int  # ...and how many of these are empty.
     first_labels: list[str]
+    last_labels: int  # How many columns of words come after the numbers...
+    cut: int  # ...and how many cells with the empty ones after them. No `Row` here has these.
 
     @property
     def first_name(self) -> str | None:
@@ -41,6 +43,11 @@ class Layout(NamedTuple):
 def find_layout(blocks: Iterable[str], hints: Hints) -> Layout:
     """Decide the layout, or raise a ValueError that names the cause."""
     delimiter, rows = top_rows(blocks, hints.decimal)
+    last_labels, cut = _count_last_labels(rows, delimiter, hints)
+    if cut:
+        rows = _without_last_labels(rows, delimiter, cut)
+        if hints.row_labels and not _look_like_labels(rows[_first_row(rows) :][-_ROWS_JUDGED:]):
+            hints = hints._replace(row_labels=None)  # It was meant for the last column.
     start = _first_row(rows)
     below = rows[start + 1 : start + _ROWS_JUDGED]
     start += bool(below) and _is_header_of_numbers(rows[start], below, hints)
@@ -49,7 +56,9 @@ def find_layout(blocks: Iterable[str], hints: Hints) -> Layout:
     margin = min(_count_leading(row.cells, lambda cell: not cell) for row in body)
     labels = _count_labels(headers, body, margin, hints)
     first_labels = [" ".join(row.cells[margin:labels]) for row in body if labels > margin]
-    return Layout(delimiter, body[0], rows[:start], headers, labels, margin, first_labels)
+    return Layout(
+        delimiter, body[0], rows[:start], headers, labels, margin, first_labels, last_labels, cut
+    )
 
 
 def _count_leading(cells: Sequence[str], test: Callable[[str], object]) -> int:
@@ -183,16 +192,54 @@ def _count_labels(headers: list[Row], body: list[Row], margin: int, hints: Hints
     labels = min(max(unnamed, margin + bool(hints.row_labels)), width - 1)
     columns = zip(*(row.cells[labels : width - 1] for row in body), strict=False)
     texts = list(takewhile(lambda column: not any(map(is_number, column)), columns))
+    return labels + _count_label_columns(texts, body[0].line, labels, hints)
+
+
+def _count_label_columns(texts: list[tuple[str, ...]], line: int, before: int, hints: Hints) -> int:
+    """Return the number of these columns of words, if they are labels and not faulty data."""
     if not texts or all(map(is_spoilt_number, texts[0])):
-        return labels  # The parser will name the first missing value.
+        return 0  # The parser will name the first missing value.
     # Repeated words may be a feature, and 5 mV a value.
-    is_distinct = len(set(zip(*texts, strict=True))) == len(body)
+    is_distinct = len(set(zip(*texts, strict=True))) == len(texts[0])
     is_doubtful = not is_distinct or all(map(_WITH_UNIT.fullmatch, texts[0]))
     if is_doubtful and not hints.row_labels and not hints.holds_vectors:
         raise UnclearError(
-            f"line {body[0].line}, value {labels + 1} is not a number: {texts[0][0][:30]!r}, "
+            f"line {line}, value {before + 1} is not a number: {texts[0][0][:30]!r}, "
             "nor is the rest of its column",
             "row_labels",
             True,
         )
-    return labels + len(texts)
+    return len(texts)
+
+
+def _count_last_labels(rows: list[Row], delimiter: str, hints: Hints) -> tuple[int, int]:
+    """Count the columns of words after the numbers, without and with the empty ones after them."""
+    (width, padded), count = Counter((r.width, r.padded_width) for r in rows[::-1]).most_common(1)[
+        0
+    ]
+    full = [row for row in rows[-_ROWS_JUDGED:] if row.padded_width == padded]
+    if hints.row_labels is False or 2 * count < len(rows):
+        return 0, 0
+    cells = {row.line: all_cells(row.text, delimiter)[:width] for row in full}
+    # A header has no numbers, or else it is the first of these rows.
+    lines = [line for line, row in cells.items() if any(is_number(cell.strip()) for cell in row)]
+    if len(lines) > 1 and is_number(cells[lines[0]][-1].strip()) and lines[0] == full[0].line:
+        del lines[0]
+    columns = (tuple(cells[line][j].strip() for line in lines) for j in reversed(range(width)))
+    texts = list(takewhile(lambda column: column and not any(map(is_number, column)), columns))
+    if not texts or len(lines) < 2:  # One word is as likely a faulty value.
+        return 0, 0
+    count = _count_label_columns(texts[::-1], lines[0], width - len(texts), hints)
+    return count, count and count + padded - width
+
+
+def _without_last_labels(rows: list[Row], delimiter: str, cut: int) -> list[Row]:
+    """Cut the rows that reach the labels, and a header that is short of only its first name."""
+    padded = Counter(row.padded_width for row in rows[::-1]).most_common(1)[0][0]
+    shortened = [split(row.line, without_last(row.text, delimiter, cut), delimiter) for row in rows]
+    body = [row for row in shortened if row.padded_width == padded - cut and row.width]
+    least = padded - _look_like_labels(body[1:][-_ROWS_JUDGED:] or body)
+    chosen = (
+        new if old.padded_width >= least else old for old, new in zip(rows, shortened, strict=True)
+    )
+    return [row for row in chosen if row.width]

@@ -44,6 +44,11 @@ def _plain(text: str) -> str:
     return text
 
 
+def opening(start: bytes) -> str:
+    """Return the first bytes of a file as text, whether or not they are."""
+    return re.sub(r"\r\n?", "\n", start.decode(_encoding(start), "replace").removeprefix("\ufeff"))
+
+
 def lines_of(block: str) -> list[str]:
     """Split a block as `str.splitlines` would, in a fraction of the time."""
     lines = block.split("\n")

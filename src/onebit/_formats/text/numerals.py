@@ -18,13 +18,23 @@ _COMPLEX = rf"[-+]?(?:(?:{_REAL})(?:\+-|[-+]))?(?:{_REAL})?[ij]"
 # A lone I or J is more often a column's name than the imaginary unit.
 _NUMBER = re.compile(rf"(?![ij]$)(?:[-+]?(?:{_REAL})|{_COMPLEX}|\({_COMPLEX}\)|true|false)", re.I)
 _SPOILT = re.compile(r"|[#<]?n/?a>?|null|none|[.?]|#[a-z/0]+[!?]|\(\d[\d.,]*\)|\d[\d.,]*-", re.I)
+# Fortran writes D or Q for E, and no letter before three digits. Labels such as 1D2 must not match.
+_FORTRAN_LETTER = re.compile(r"(?<=[\d.])[dq](?=[-+]\d+\b)", re.I)
+_FORTRAN_BARE = re.compile(r"(\.\d++)(?:[dq](?=\d+\b)|(?=[-+][1-9]\d\d(?![\w.])))", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*([.,]\d*)?")
 _WHOLE = re.compile(r"[-+]?[1-9]\d*")
 
 
+def without_fortran(text: str) -> str:
+    """Write Fortran's exponents as everyone else does."""
+    return _FORTRAN_BARE.sub(r"\1e", _FORTRAN_LETTER.sub("e", text))
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a stripped cell is a number under some choice of marks."""
-    return len(cell) < 2000 and _NUMBER.fullmatch(cell) is not None
+    return len(cell) < 2000 and bool(
+        _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(without_fortran(cell))
+    )
 
 
 def is_spoilt_number(cell: str) -> bool:
@@ -35,7 +45,7 @@ def is_spoilt_number(cell: str) -> bool:
 def rough_value(cell: str) -> float:
     """Return the value of a simple real number, whichever its decimal mark, or else NaN."""
     with suppress(ValueError):
-        return float(cell.replace(",", ".").replace("_", "?"))
+        return float(without_fortran(cell).replace(",", ".").replace("_", "?"))
     return float("nan")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from onebit._arrays import Array
 from onebit._formats.contents import UNNAMED, Contents, Hints, TableNotes, UnclearError
 from onebit._formats.text.body import Body
+from onebit._formats.text.delimiters import all_cells
 from onebit._formats.text.layout import Layout, find_layout
 from onebit._formats.text.lines import blocks
 from onebit._formats.text.names import Odds, counts_rows, label_odds
@@ -36,6 +37,7 @@ def read_table(file: IO[bytes], hints: Hints) -> Contents:
         labels += 1
         notes.first_labels = notes.first_labels or [f"{v:.15g}" for v in values[:100, 0].real]
         values = values[:, 1:]
+    end = layout.first.padded_width
     headers = [row.line for row in layout.headers]
     parts: list[tuple[str, Sequence[int], str]] = [
         ("line", [row.line for row in layout.above if row.line not in headers], "title"),
@@ -44,8 +46,11 @@ def read_table(file: IO[bytes], hints: Hints) -> Contents:
         ("column", range(1, layout.margin + 1), "empty"),
         ("column", range(layout.margin + 1, labels + 1), "row labels"),
         ("column", range(layout.first.width + 1, layout.first.padded_width + 1), "empty"),
+        ("column", range(end + 1, end + layout.last_labels + 1), "row labels"),
+        ("column", range(end + layout.last_labels + 1, end + layout.cut + 1), "empty"),
     ]
-    if labels and _ends_with_totals(values, body.last_text):
+    names = all_cells(body.last_text, layout.delimiter)[end:] + [body.last_text] * bool(labels)
+    if any(map(_TOTAL.match, names)) and _ends_with_totals(values):
         values = values[:-1]
         parts.append(("line", [body.last_line], "totals"))
     notes.skipped = [f"{_listed(noun, numbers)} ({why})" for noun, numbers, why in parts if numbers]
@@ -100,8 +105,8 @@ def _check_last_column(values: Array, layout: Layout, hints: Hints) -> None:
         raise UnclearError(doubt, "row_labels", False)
 
 
-def _ends_with_totals(values: Array, last_text: str) -> bool:
-    if len(values) < 3 or not _TOTAL.match(last_text):
+def _ends_with_totals(values: Array) -> bool:
+    if len(values) < 3:
         return False
     rounding = 0.01 * np.abs(values[:-1]).sum(axis=0)
     return bool((np.abs(values[:-1].sum(axis=0) - values[-1]) <= rounding).all())
