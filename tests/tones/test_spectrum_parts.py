@@ -9,8 +9,8 @@ from scipy.stats import multivariate_normal
 
 import onebit
 from benchmarks.tone_problems import sources, steering, tones
-from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.atoms import Atoms
+from onebit._algorithms.tones.band import aperture_of
 from onebit._algorithms.tones.periodogram import Periodogram
 from onebit._algorithms.tones.posterior import Posterior, Sites, inverses
 
@@ -106,8 +106,8 @@ def test_plot_draws_the_tones_over_the_periodogram():
     ],
 )
 def test_band(positions, highest):
-    aperture = Aperture.of(np.array(positions, float), True)
-    assert aperture.width / aperture.span / 2 == pytest.approx(highest)
+    aperture = aperture_of(np.array(positions, float)[:, None], True)
+    assert aperture.searched.high / aperture.span == pytest.approx(highest)
 
 
 @pytest.mark.parametrize("size", [3, 40])
@@ -121,9 +121,14 @@ def test_inverses(size):
 
 def test_periodogram_off_a_lattice():
     rng = np.random.default_rng(0)
-    aperture = Aperture.of(rng.uniform(0, 50, 40), True)
-    periodogram, values = Periodogram(aperture), steering(aperture.times, [17.3, -150.0]).T.copy()
-    direct = (np.abs(values @ steering(aperture.times, -periodogram.frequencies)) ** 2).sum(axis=0)
+    aperture = aperture_of(rng.uniform(0, 50, (40, 1)), True)
+    periodogram, values = (
+        Periodogram(aperture),
+        steering(aperture.times[:, 0], [17.3, -150.0]).T.copy(),
+    )
+    direct = (np.abs(values @ steering(aperture.times[:, 0], -periodogram.axes[0])) ** 2).sum(
+        axis=0
+    )
     assert_allclose(periodogram(values.view(float)), direct, atol=0.05 * direct.max())
 
 
@@ -132,10 +137,10 @@ def test_steps_climb_to_the_peak_of_a_gaussian_likelihood(is_complex):
     """Sites of unit precision are unquantised samples, whose likelihood has a closed form."""
     scene = sources(0, snapshots=30, degrees=[10, 22], snr=5)
     samples = np.ascontiguousarray(scene.heard.T if is_complex else scene.heard.T.real).view(float)
-    aperture = Aperture.of(np.arange(8.0), is_complex)
+    aperture = aperture_of(np.arange(8.0)[:, None], is_complex)
 
     def log_likelihood(parameters):
-        waves = np.exp(parameters[2:] / 2) * steering(aperture.times, parameters[:2])
+        waves = np.exp(parameters[2:] / 2) * steering(aperture.times[:, 0], parameters[:2])
         rows = np.vstack([waves.T, 1j * waves.T]).copy()
         rows = rows.view(float) if is_complex else rows.real
         return multivariate_normal(cov=rows.T @ rows + np.eye(rows.shape[1])).logpdf(samples).sum()
@@ -143,8 +148,8 @@ def test_steps_climb_to_the_peak_of_a_gaussian_likelihood(is_complex):
     frequencies, powers = 7 * scene.frequencies + [-0.1, 0.2], np.ones(2)
     for _ in range(200):
         sites = Sites(np.ones_like(samples), samples)
-        posterior = Posterior(Atoms(aperture, frequencies, 30), powers, sites, 0.5)
-        frequencies, powers = frequencies + posterior.shifts, powers * posterior.growths
+        posterior = Posterior(Atoms(aperture, frequencies[:, None], 30), powers, sites, 0.5)
+        frequencies, powers = frequencies + posterior.shifts[:, 0], powers * posterior.growths
     peak = np.r_[frequencies, np.log(powers)]
     slopes = [log_likelihood(peak + h) - log_likelihood(peak - h) for h in 1e-5 * np.eye(4)]
     assert_allclose(np.divide(slopes, 2e-5), 0, atol=1e-3)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from onebit._algorithms.tones.aperture import Aperture
+from onebit._algorithms.tones.band import aperture_of
 from onebit._algorithms.tones.record import Record
 from onebit._api.codes import (
     channel_of,
@@ -15,27 +15,41 @@ from onebit._api.codes import (
     has_imaginary_codes,
     with_lone_edge,
 )
-from onebit._api.vectors import finite_array, numeric_array
+from onebit._api.positions import checked_band, checked_positions
+from onebit._api.vectors import finite_array
 from onebit._arrays import Array, Floats
 from onebit._sensing.real_form import as_pairs
 
 
 class Samples:
-    """The `record` of the caller's arguments, whose positions are measured from `origin`."""
+    """The `record` of the caller's arguments.
 
-    def __init__(self, y: object, positions: object, thresholds: object, edges: object) -> None:
+    `zeros` counts the bits that were neither sign. `real_thresholds` are those of complex samples
+    whose imaginary parts have none.
+    """
+
+    def __init__(
+        self, y: object, positions: object, band: object, thresholds: object, edges: object
+    ) -> None:
         levels = None if edges is None else checked_edges(edges)
         values = finite_array("y", y) if levels is None else counting_array("y", y)
         self.shape = _checked_shape(values)
         self._is_complex = has_imaginary_codes(values, levels)
         self.is_constant = bool((values == values.flat[0]).all())
-        self.origin, places = _checked_positions(positions, self.shape)
+        self.positions = checked_positions(positions, self.shape)
+        self.band = checked_band(band, len(self.positions.origin))
         rows = self._rows(values)
         codes = checked_codes(rows.ravel(), levels, self._is_complex).reshape(rows.shape)
         offsets = None if thresholds is None else self._threshold_rows(thresholds)
+        # Two values are the two signs, whatever they are. Among three, zero counts as +1.
+        is_ternary = levels is None and rows.min() < 0 < rows.max()
+        self.zeros = int(np.count_nonzero(rows == 0)) if is_ternary else 0
+        self.real_thresholds = None
+        if offsets is not None and self._is_complex and not offsets[:, 1::2].any():
+            self.real_thresholds = offsets[:, ::2]
         offsets = with_lone_edge(offsets, levels, rows.shape)
         self.asks_for_norm = offsets is not None or (levels is not None and len(levels) > 1)
-        aperture = Aperture.of(places, self._is_complex)
+        aperture = aperture_of(self.positions.places, self._is_complex, self.band)
         self.record = Record(aperture, codes, offsets, partial(channel_of, edges=levels))
 
     def _rows(self, values: Array) -> Floats:
@@ -62,25 +76,3 @@ def _checked_shape(y: Array) -> tuple[int, ...]:
         cure = "; if it is one record, pass np.ravel(y)" if y.size > 1 else ""
         raise ValueError(f"y has shape {y.shape}, but a frequency needs two positions{cure}")
     return tuple(y.shape)
-
-
-def _checked_positions(positions: object, shape: tuple[int, ...]) -> tuple[float, Floats]:
-    """Return an origin, and the positions from there."""
-    if positions is None:
-        return 0.0, np.arange(shape[0], dtype=float)
-    given = numeric_array("positions", positions)
-    if given.dtype.kind in "bc":
-        cure = "; for a mask, pass np.flatnonzero(mask)" if given.dtype == bool else ""
-        raise TypeError(f"positions must be real numbers, not {given.dtype}{cure}")
-    if given.shape not in ((shape[0],), (shape[0], 1), (1, shape[0])):
-        is_transposed = len(shape) == 2 and given.shape == shape[1:]
-        cure = "snapshots go in columns, so pass np.transpose(y)"
-        raise ValueError(
-            f"positions has shape {given.shape} but y has shape {shape}: "
-            f"{cure if is_transposed else 'give one number for each row of y'}"
-        )
-    if given.dtype.kind == "f":
-        return 0.0, finite_array("positions", given.ravel())
-    # A clock in nanoseconds has more digits than a float. Unsigned differences cannot overflow.
-    ticks = given.ravel().astype(np.uint64)
-    return float(given.min()), (ticks - ticks[given.argmin()]).astype(float)

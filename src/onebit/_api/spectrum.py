@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit._algorithms.bayes.iteration import Iteration
+from onebit._algorithms.tones.atoms import synthesis
 from onebit._algorithms.tones.periodogram import outline
-from onebit._algorithms.tones.search import MOST_TONES, Tones, find_tones
+from onebit._algorithms.tones.search import Tones, find_tones
 from onebit._api import options
-from onebit._api.call import Call, Callback, solver_call
+from onebit._api.call import Callback, solver_call
 from onebit._api.samples import Samples
-from onebit._arrays import Array
+from onebit._api.tone_warnings import warn_of_arguments, warn_of_tones
+from onebit._arrays import Array, Floats
 from onebit._kernels.products import row_norms
-from onebit._sensing.real_form import from_pairs
-from onebit._warnings import ConvergenceWarning, NoSignalWarning, OneBitWarning
+from onebit._sensing.real_form import as_pairs, from_pairs
+from onebit._warnings import NoSignalWarning
 from onebit.results import SpectrumResult
 
 
@@ -23,6 +25,7 @@ def spectrum(
     positions: ArrayLike | None = None,
     *,
     count: int | None = None,
+    band: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,
     edges: ArrayLike | None = None,
     threads: int | None = None,
@@ -45,6 +48,8 @@ def spectrum(
     count : int, optional
         The number of tones: at most a third of the number of bits, and fewer on a small array.
         By default, as many as the bits give evidence for, up to 64.
+    band : pair of numbers, or one pair for each axis, optional
+        The lowest and highest frequency to return, in cycles per unit.
     thresholds : number or array, shape (m,) or (m, k), optional
         Known levels, as in ``sign(signal - thresholds)``. They reveal `norm`.
     edges : array, optional
@@ -81,9 +86,10 @@ def spectrum(
     with solver_call(
         "pass fewer samples or snapshots, or a lower count", threads, callback
     ) as call:
-        samples = Samples(y, positions, thresholds, edges)
+        samples = Samples(y, positions, band, thresholds, edges)
         if count is not None:
             count = options.integer("count", count, most=samples.record.most_tones)
+        warn_of_arguments(call, samples)
         if samples.is_constant:
             call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")
             result = _nothing(samples, converged=True)
@@ -91,9 +97,9 @@ def spectrum(
             iteration = Iteration(call.reporter(0))
             tones = find_tones(samples.record, count, iteration)
             if not iteration.is_stopped:
-                _warn(call, samples, tones)
+                warn_of_tones(call, samples, tones)
             result = (
-                _result(samples, tones) if len(tones.fit) else _nothing(samples, tones.converged)
+                _result(samples, tones) if len(tones.wanted) else _nothing(samples, tones.converged)
             )
         # For `onebit.plot.spectrum` alone, so it is no field.
         record = samples.record
@@ -101,36 +107,11 @@ def spectrum(
     return result
 
 
-def _warn(call: Call, samples: Samples, tones: Tones) -> None:
-    if not tones.is_significant:
-        call.warn(NoSignalWarning, "y looks like pure noise: it has no tones, or too few bits")
-        return
-    if not tones.is_complete:
-        call.warn(
-            ConvergenceWarning,
-            f"the search ended at {MOST_TONES} tones; the signal may not be a sum of steady tones, "
-            "or pass count for more",
-        )
-    elif not tones.converged:
-        call.warn(ConvergenceWarning, "the fit of the tones did not converge")
-    elif tones.is_ambiguous:
-        call.warn(
-            OneBitWarning,
-            "a tone fits about as well at a distant frequency, as its stderr shows: it may be an "
-            "alias, or an image in a much stronger tone; more bits or dither would tell",
-        )
-    if samples.asks_for_norm and tones.fit.known_unit is None:
-        call.warn(
-            NoSignalWarning,
-            "the thresholds do not reveal the signal's length, so norm is NaN; they, or the edges, "
-            "must be about the size of the signal, and enter as sign(signal - thresholds)",
-        )
-
-
 def _nothing(samples: Samples, converged: bool) -> SpectrumResult:
+    none = np.empty((0, len(samples.positions.origin)))
     return SpectrumResult(
-        frequencies=np.empty(0),
-        stderr=np.empty(0),
+        frequencies=_by_axis(none),
+        stderr=_by_axis(none),
         amplitudes=np.empty((0, *samples.shape[1:]), complex),
         waveform=np.zeros(samples.shape, complex if samples.record.aperture.is_complex else float),
         norm=_norm(samples, np.full(len(samples.record.y), np.nan)),
@@ -142,25 +123,43 @@ def _nothing(samples: Samples, converged: bool) -> SpectrumResult:
 
 def _result(samples: Samples, tones: Tones) -> SpectrumResult:
     fit, aperture = tones.fit, samples.record.aperture
-    pairs, order = fit.posterior.amplitudes, np.argsort(fit.frequencies)
-    waves = fit.posterior.atoms.waveform(pairs)
-    lengths = row_norms(waves)
-    divisors = np.where(lengths > 0, lengths, 1)[:, None]
+    fitted, amplitudes = fit.frequencies[tones.wanted], from_pairs(fit.posterior.amplitudes)
+    bins, signs = aperture.reported(fitted)
+    amplitudes = amplitudes[:, tones.wanted]
+    # An alias has the same values as its tone if they agree at any one position.
+    turns = np.einsum("kc,c", bins - signs[:, None] * fitted, aperture.times[0])
+    amplitudes = np.where(signs > 0, amplitudes, amplitudes.conj()) * np.exp(-2j * np.pi * turns)
+    frequencies = _per_unit(samples, bins)
+    waves = synthesis(aperture.times, frequencies * aperture.span, amplitudes)
+    lengths = row_norms(as_pairs(waves) if aperture.is_complex else waves.real)
+    divisors, order = np.where(lengths > 0, lengths, 1)[:, None], np.lexsort(frequencies.T[::-1])
     waves /= divisors
-    frequencies = aperture.per_unit(fit.frequencies[order])
     # The fit's phases are those at the centre of the positions.
-    turns = frequencies * (samples.origin + aperture.centre) % 1
-    amplitudes = from_pairs(pairs / divisors)[:, order] * np.exp(-2j * np.pi * turns)
+    turns = (frequencies * (samples.positions.origin + aperture.centre) % 1).sum(axis=1)
+    amplitudes *= np.exp(-2j * np.pi * turns) / divisors
     return SpectrumResult(
-        frequencies=frequencies,
-        stderr=tones.errors[order] / aperture.span,
-        amplitudes=_by_column(samples, amplitudes),
-        waveform=_by_column(samples, from_pairs(waves) if aperture.is_complex else waves),
+        frequencies=_by_axis(frequencies[order]),
+        stderr=_by_axis(tones.errors[tones.wanted[order]] / aperture.span),
+        amplitudes=_by_column(samples, amplitudes[:, order]),
+        waveform=_by_column(samples, waves if aperture.is_complex else waves.real),
         norm=_norm(samples, lengths / (fit.known_unit or np.nan)),
         noise=fit.relative_noise,
         flip_rate=float(fit.channel.flip_rate),
         converged=tones.converged and tones.is_complete,
     )
+
+
+def _per_unit(samples: Samples, bins: Floats) -> Floats:
+    """Return frequencies in the caller's units. No error takes them past an end of the band."""
+    aperture = samples.record.aperture
+    edge = np.where(aperture.periods > 0, aperture.periods / 2 / aperture.span, np.inf)
+    # A band that wraps around is open above.
+    natural = -edge, np.nextafter(edge, 0) if aperture.is_complex else edge
+    return np.asarray(np.clip(bins / aperture.span, *(samples.band or natural)))
+
+
+def _by_axis(values: Floats) -> Floats:
+    return values[:, 0] if values.shape[1] == 1 else values
 
 
 def _by_column(samples: Samples, rows: Array) -> Array:

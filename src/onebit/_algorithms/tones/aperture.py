@@ -1,65 +1,56 @@
 """The sample positions, and the frequencies that they can tell apart.
 
-Inside this package, positions are centred and divided by their span. A frequency is then in
-cycles per span, or *bins*: about the distance at which a periodogram resolves two tones.
+Inside this package, positions are centred and divided by their span along each axis. A frequency
+is then in cycles per span, or *bins*: about the distance at which a periodogram resolves two
+tones. Positions and frequencies have one entry for each axis, along their last dimension.
 
-Positions on a lattice of step d cannot tell f from f + 1/d, so the band is one such period.
-Other positions have no exact aliases, and so no natural band. They may have near ones, as a
-jittered clock does. So the band is several times the *usual* one, that of even samples at the
-median gap, and much of a tone's prior probability lies on the usual band. Of two frequencies that
-fit alike the lower then wins, and a higher one is still found where the bits prefer it.
+Along an axis with a lattice of step d, f cannot be told from f + 1/d. Nor can real bits tell f
+from -f. The search keeps one of each such set of aliases, and `reported` chooses among them.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from onebit._arrays import Floats, Mask
 
-_WIDER = 8  # The band off a lattice, over the usual one...
-_CHEAP_BINS = 1 << 19  # ...as far as it stays within this many bins.
-_MOST_BINS = 1 << 21  # Or `_WIDER` for each position, if that is more.
-_FINEST_LATTICE = 64  # Steps to the least gap.
-_OFF_LATTICE = 1e-3  # In steps. It allows for rounded clocks.
-_USUAL_ON_LATTICE, _USUAL_OFF_LATTICE = 0.5, 0.9  # The rest of the prior is on the whole band.
+# The prior probability of the usual band. The rest is on all that is searched.
+_USUAL_ON_LATTICE, _USUAL_OFF_LATTICE, _IN_BAND = 0.5, 0.9, 0.99
+_EDGE = 0.05  # In bins. The two ends of a whole period are one frequency.
+
+
+class Box(NamedTuple):
+    """A range of frequencies along each axis."""
+
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
 class Aperture:
-    """Positions ``centre + span * times``, and a band of `width` bins around zero.
+    """Positions ``centre + span * times``, and the frequencies that are `searched`.
 
-    On a lattice, `width` is also the number of steps in the span.
+    Attributes
+    ----------
+    periods
+        The number of steps in the span of each axis, or zero if it has no lattice.
+    aliases
+        The frequencies within one period that are aliases of zero, which is the first.
+    usual
+        Where tones are expected. If `has_band`, it is the caller's band, and no others are wanted.
     """
 
     times: Floats
-    centre: float
-    span: float
-    width: float
-    usual_width: float
-    is_lattice: bool
+    centre: Floats
+    span: Floats
+    periods: Floats
+    aliases: Floats
+    searched: Box
+    usual: Box
+    has_band: bool
     is_complex: bool
-
-    @classmethod
-    def of(cls, positions: Floats, is_complex: bool) -> Self:
-        """Choose the band, or raise ValueError if the positions have none that can be searched."""
-        gaps = np.diff(np.sort(positions))
-        # Positions that differ only by rounding are repeats.
-        gaps = gaps[gaps > 4 * np.spacing(np.abs(positions).max())]
-        if not len(gaps):
-            raise ValueError("positions are all equal, so they cannot show a frequency")
-        span, centre = float(np.ptp(positions)), float(positions.mean())
-        usual, most = span / float(np.median(gaps)), max(_MOST_BINS, _WIDER * len(gaps))
-        if usual > most:
-            raise ValueError(
-                f"positions span {usual:.3g} times their median gap, too many frequencies to "
-                "search; pass distant bursts as the columns of y, or round positions that are "
-                "meant to be equal"
-            )
-        steps = _lattice_steps(gaps, most)
-        width = steps or float(np.clip(_CHEAP_BINS, usual, _WIDER * usual))
-        times = (positions - centre) / span
-        return cls(times, centre, span, width, min(usual, width), bool(steps), is_complex)
 
     @property
     def parts(self) -> int:
@@ -67,40 +58,84 @@ class Aperture:
         return 2 if self.is_complex else 1
 
     def folded(self, frequencies: Floats) -> Floats:
-        """Return the aliases of `frequencies` that lie in the band."""
-        if self.is_lattice:
-            frequencies = frequencies - self.width * np.floor(frequencies / self.width + 0.5)
-        return frequencies if self.is_complex else np.abs(frequencies)
+        """Return the aliases of `frequencies` that the search keeps."""
+        frequencies = self._wrapped(frequencies)
+        return frequencies if self.is_complex else frequencies * np.copysign(1, frequencies[:, :1])
 
-    def per_unit(self, frequencies: Floats) -> Floats:
-        """Return frequencies in the band as cycles per unit of the caller's positions."""
-        edge = self.width / 2 / self.span if self.is_lattice else np.inf
-        # Rounding must not cross an end of the band, which is open above if it wraps around.
-        top = np.nextafter(edge, 0) if self.is_complex else edge
-        return np.clip(frequencies / self.span, -edge, top)
+    def distance(self, first: Floats, second: Floats) -> Floats:
+        """Return how far each of the `first` frequencies is from any alias of each `second`."""
+        gaps = self._wrapped(first[:, None, None] - self._images(second))
+        return np.asarray(np.sqrt(np.einsum("jkac,jkac->jka", gaps, gaps).min(axis=2)))
 
-    def distance(self, first: Floats | float, second: Floats | float) -> Floats:
-        """Return how far apart frequencies in the band are, the shorter way round."""
-        return np.abs(self.folded(np.subtract(first, second)))
+    def offsets(self, first: Floats, second: Floats) -> Floats:
+        """Return the shortest way from one frequency, `second`, to each of the `first`."""
+        gaps = self._wrapped(first[:, None] - self._images(second[None]))
+        return np.asarray(gaps[np.arange(len(first)), (gaps * gaps).sum(axis=2).argmin(axis=1)])
+
+    def beyond_usual(self, frequencies: Floats) -> Floats:
+        """Return how far the nearest alias of each frequency is outside the usual band."""
+        low, high = self.usual
+        gaps = np.abs(self._wrapped(self._images(frequencies) - (low + high) / 2))
+        return np.asarray((gaps - (high - low) / 2).max(axis=2).min(axis=1).clip(0))
 
     def is_usual(self, frequencies: Floats) -> Mask:
-        """Return which of these frequencies in the band are also in the usual one."""
-        return np.abs(frequencies) <= self.usual_width / 2
+        """Return which of these folded frequencies are in the usual band."""
+        if self.has_band:
+            return np.asarray(self.beyond_usual(frequencies) == 0)
+        return np.asarray((np.abs(frequencies) <= self.usual.high).all(axis=1))
 
     def log_prior(self, frequencies: Floats) -> Floats:
         """Return the logarithm of each frequency's prior probability per bin."""
-        share = _USUAL_ON_LATTICE if self.is_lattice else _USUAL_OFF_LATTICE
-        density = (1 - share) / self.width + share * self.is_usual(frequencies) / self.usual_width
-        return np.log(density * 2 / self.parts)  # Real bits fold the band in two.
+        return np.where(self.is_usual(frequencies), *self._log_densities)
 
+    def reported(self, frequencies: Floats) -> tuple[Floats, Floats]:
+        """Return the alias of each that is in the band and nearest zero, and its sign.
 
-def _lattice_steps(gaps: Floats, most: float) -> float:
-    """Return the steps in the span of the coarsest lattice that fits the gaps, or 0 if none."""
-    least, reached = gaps.min(), np.cumsum(gaps)
-    for division in range(1, _FINEST_LATTICE + 1):
-        steps = np.cumsum(np.rint(gaps * (division / least)))
-        if steps[-1] > most:
-            break
-        if np.abs(reached * (steps[-1] / reached[-1]) - steps).max() < _OFF_LATTICE:
-            return float(steps[-1])
-    return 0.0
+        That is -1 where a real tone has been turned around. The aliases are still in bins.
+        """
+        low, high = self.usual if self.has_band else (-self.periods / 2, self.periods / 2)
+        room = np.maximum(high - low - self.periods, 0) / 2
+        middle = np.clip(0, (low + high) / 2 - room, (low + high) / 2 + room)
+        images = middle + self._wrapped(self._images(frequencies) - middle)
+        outside = np.maximum(low - images, images - high).max(axis=2).clip(0) * self.has_band
+        lengths = np.linalg.norm(images / self.span, axis=2)
+        is_turned = (images[..., 0] < 0) & (not self.is_complex)
+        best = np.lexsort((lengths * (1 + 1e-9 * is_turned), outside.round(9)))[:, 0]
+        return images[np.arange(len(best)), best], np.where(best < len(self.aliases), 1.0, -1.0)
+
+    def is_aliased(self, frequencies: Floats) -> Mask:
+        """Return which tones have an alias well inside the band, besides the one reported."""
+        (low, high), own = self.usual, self.reported(frequencies)[0][:, None, None]
+        turns = np.argwhere(np.ones((3,) * len(low))) - 1
+        nearest = own + self._wrapped(self._images(frequencies)[:, :, None] - own)
+        others = nearest + turns * self.periods
+        gaps = np.abs(others - own).max(axis=3)
+        if not self.is_complex:
+            gaps = np.minimum(gaps, np.abs(others + own).max(axis=3))
+        is_inside = ((low + _EDGE < others) & (others < high - _EDGE)).all(axis=3)
+        return np.asarray((is_inside & (gaps > _EDGE)).any(axis=(1, 2)))
+
+    def _images(self, frequencies: Floats) -> Floats:
+        images = frequencies[:, None] + self.aliases
+        return images if self.is_complex else np.concatenate([images, -images], axis=1)
+
+    def _wrapped(self, frequencies: Floats) -> Floats:
+        return frequencies - self.periods * np.floor(frequencies * self._per_period + 0.5)
+
+    @cached_property
+    def _per_period(self) -> Floats:
+        return 1 / np.where(self.periods > 0, self.periods, np.inf)
+
+    @cached_property
+    def _log_densities(self) -> tuple[float, float]:
+        """Inside the usual band and outside it."""
+        share = _USUAL_ON_LATTICE if self.periods.all() else _USUAL_OFF_LATTICE
+        share = _IN_BAND if self.has_band else share
+        (low, high), widths = self.usual, self.searched.high - self.searched.low
+        own = np.maximum(high - low, 1)
+        if not self.is_complex and low[0] < 0 < high[0]:  # Real bits fold the band in two.
+            own[0] = max(-low[0], high[0])
+        everywhere = (1 - share) / widths.prod()
+        densities = np.array([everywhere + share / np.minimum(own, widths).prod(), everywhere])
+        inside, outside = np.log(densities * len(self.aliases))
+        return inside, outside

@@ -1,9 +1,9 @@
 """The real rows that make up K tones, and the products that the posterior needs of them.
 
-A tone is ``a e`` with ``e = exp(2 pi i f t)``, so it has two real rows, e and ie, whose
-coefficients are the parts of a. Moving f by d adds ``d a (2 pi i t) e``, which gives two more.
-The matrix X holds the 2K rows of the amplitudes and then the 2K of the derivatives. Its columns
-are the real parts of the samples, or both parts interleaved.
+A tone is ``a e`` with ``e = exp(2 pi i f . t)``, so it has two real rows, e and ie, whose
+coefficients are the parts of a. Moving f by h along an axis adds ``h a (2 pi i t) e``, which gives
+two more. The matrix X holds the 2K rows of the amplitudes, and then the 2K of the derivatives along
+each axis. Its columns are the real parts of the samples, or both parts interleaved.
 
 X is made a block of columns at a time, since it can be far larger than the bits.
 """
@@ -26,7 +26,9 @@ class Atoms:
 
     def __init__(self, aperture: Aperture, frequencies: Floats, snapshots: int) -> None:
         self._aperture, self._frequencies = aperture, frequencies
-        self._size, self._columns = 4 * len(frequencies), aperture.parts * len(aperture.times)
+        self.dimensions = frequencies.shape[1]
+        self._size = 2 * (len(frequencies) + frequencies.size)
+        self._columns = aperture.parts * len(aperture.times)
         per_position = snapshots * aperture.parts * max(self._size, 16)
         self._length = max(_BLOCK // per_position, _LEAST_POSITIONS)
         self._kept: list[tuple[slice, Floats, Floats]] = []
@@ -48,7 +50,8 @@ class Atoms:
 
     def waveform(self, amplitudes: Floats) -> Floats:
         """Return the sum of the tones themselves."""
-        return self.values(np.hstack([amplitudes, np.zeros_like(amplitudes)]))
+        still = np.zeros((len(amplitudes), 2 * self._frequencies.size))
+        return self.values(np.hstack([amplitudes, still]))
 
     def sums(self, values: Floats) -> Floats:
         """Return ``X values``."""
@@ -91,7 +94,8 @@ class Atoms:
         for start in range(0, len(self._aperture.times), self._length):
             times = self._aperture.times[start : start + self._length]
             phasors = _phasors(self._frequencies, times)
-            rows = self._rows(np.concatenate([phasors, phasors * (2j * np.pi * times)]))
+            slopes = (phasors * (2j * np.pi * along) for along in times.T)
+            rows = self._rows(np.concatenate([phasors, *slopes]))
             yield slice(parts * start, parts * (start + len(times))), times, rows
 
     def _rows(self, waves: Array) -> Floats:
@@ -102,8 +106,16 @@ class Atoms:
         return pairs.view(float) if self._aperture.is_complex else pairs.real.copy()
 
 
+def synthesis(times: Floats, frequencies: Floats, amplitudes: Array) -> Array:
+    """Return the sum of tones with these complex amplitudes, one snapshot to a row."""
+    total = np.zeros((len(amplitudes), len(times)), complex)
+    for frequency, column in zip(frequencies, amplitudes.T, strict=True):
+        total += column[:, None] * _phasors(frequency[None], times)
+    return total
+
+
 def _phasors(frequencies: Floats, times: Floats) -> Array:
-    cycles = frequencies[:, None] * times
+    cycles = np.einsum("kc,ic->ki", frequencies, times)
     # Whole turns are dropped, since sines of large angles are slow.
     return np.asarray(np.exp(2j * np.pi * (cycles - np.rint(cycles))))
 

@@ -11,12 +11,14 @@ to the evidence. The periodogram of g gives the numerator everywhere, and the de
 worked out at its highest peaks. Beside a present tone both are small, so its flanks are tried too.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.fit import Fit
+from onebit._algorithms.tones.periodogram import Periodogram
 from onebit._arrays import Floats
 
 _PEAKS = 6
@@ -27,23 +29,29 @@ _BATCH = 1 << 21  # Numbers held for the candidates that are weighed together.
 _UNUSUAL = 0.9
 # Laplace's factor for a tone that is barely detected: a fifth of a bin, and a third of the powers.
 _SHARPNESS = np.log(15)
+_NEGLIGIBLE = 2.0  # The evidence that a tone outside the band may leave for false ones inside.
 
 
 class Candidate(NamedTuple):
     """A tone to try, what it should add to the fit, and what its frequency and power will cost."""
 
-    frequency: float
+    frequency: Floats
     power: float
     gain: float
     price: float
 
 
-def candidates(fit: Fit) -> list[Candidate]:
-    """Return tones that are at least half a bin from each other, the most promising first."""
+def candidates(fit: Fit, may_stray: bool = True) -> list[Candidate]:
+    """Return tones that are at least half a bin from each other, the most promising first.
+
+    If they `may_stray`, they can lie outside the caller's band.
+    """
     aperture = fit.record.aperture
     precisions, shifts = fit.sites
     gradient = shifts - precisions * fit.values()
     frequencies = _shortlist(fit, gradient)
+    if aperture.has_band and not may_stray:
+        frequencies = frequencies[aperture.beyond_usual(frequencies) <= _FLANK / 4]
     batch = max(_BATCH // (8 * len(gradient) * (len(fit) + 1)), 1)
     scores, expected = np.concatenate(
         [
@@ -57,39 +65,64 @@ def candidates(fit: Fit) -> list[Candidate]:
     gains = len(gradient) * (rho - 1 - np.log(rho))
     powers = np.minimum(2 * len(gradient) * (rho - 1) / expected, 1)
     prices = _SHARPNESS - aperture.log_prior(frequencies)
-    merits = gains * np.where(aperture.is_usual(frequencies), 1, _UNUSUAL) - prices
+    if aperture.has_band:
+        shares = 2 * (gains + fit.gain) / gradient.size
+        gains[gains * _reach(aperture.beyond_usual(frequencies), shares) < _NEGLIGIBLE] = 0
+    merits = gains * np.where(aperture.is_usual(frequencies), 1, _UNUSUAL)
+    is_near = (aperture.distance(frequencies, frequencies) < _FLANK).tolist()
     chosen: list[int] = []
-    for index in np.argsort(-merits):
-        if (aperture.distance(frequencies[chosen], frequencies[index]) >= _FLANK).all():
+    for index in np.argsort(prices - merits).tolist():
+        if len(chosen) < _PEAKS and not any(is_near[index][other] for other in chosen):
             chosen.append(index)
-            if len(chosen) == _PEAKS:
-                break
-    return [Candidate(*row) for row in np.c_[frequencies, powers, gains, prices][chosen].tolist()]
+    return [Candidate(frequencies[i], powers[i], gains[i], prices[i]) for i in chosen]
+
+
+def _reach(distances: Floats, shares: Floats) -> Floats:
+    """Return the share of a tone's power that can fall in the band from so many bins outside it.
+
+    Its sidelobes decay as ``1 / (pi d)^2``. If the tones together have a share s of the power,
+    the quantiser's products of third order have about s^2 as much as the tone.
+    """
+    return np.minimum(1 / (1 + (np.pi * distances) ** 2) + shares**2, 1)
 
 
 def _shortlist(fit: Fit, gradient: Floats) -> Floats:
     aperture, periodogram = fit.record.aperture, fit.record.periodogram
-    found = periodogram.frequencies
-    if len(found) > _FEW_POINTS:
-        found = _peaks(aperture, found, periodogram(gradient))
-    flanks = aperture.folded(np.add.outer(fit.frequencies, [-_FLANK, _FLANK]).ravel())
-    found = np.concatenate([found, flanks])
-    if aperture.is_complex:
-        return found
-    # By symmetry, a real tone that starts at an end of the band would never leave it.
-    return np.clip(found, _FLANK / 4, aperture.width / 2 - _FLANK / 4)
+    shape = [len(axis) for axis in periodogram.axes]
+    if math.prod(shape) > _FEW_POINTS:
+        found = _peaks(aperture, periodogram, periodogram(gradient))
+    else:
+        found = periodogram.frequencies(np.argwhere(np.ones(shape)))
+    sides = _FLANK * np.vstack([-np.eye(len(shape)), np.eye(len(shape))])
+    found = np.vstack([found, *(fit.frequencies[:, None] + sides)])
+    if aperture.has_band:  # It may be too narrow to hold a peak.
+        found = np.vstack([found, np.mean(aperture.usual, axis=0)])
+    found = aperture.folded(found)
+    if not aperture.is_complex:
+        # By symmetry, a real tone that starts at an end of the band would never leave it.
+        found[:, 0] = found[:, 0].clip(_FLANK / 4, aperture.searched.high[0] - _FLANK / 4)
+    return found
 
 
-def _peaks(aperture: Aperture, frequencies: Floats, power: Floats) -> Floats:
-    """Return the highest local maxima of the whole band, and of its usual part."""
-    padded = np.sqrt(np.pad(power, 1, "wrap" if aperture.is_complex else "reflect"))
-    peaks = np.flatnonzero((padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:]))
+def _peaks(aperture: Aperture, periodogram: Periodogram, power: Floats) -> Floats:
+    """Return the highest local maxima of all that is searched, and of the usual band."""
+    sizes, is_peak, neighbours = np.sqrt(power), np.ones(power.shape, bool), []
+    for axis in range(power.ndim):
+        rows = sizes.swapaxes(0, axis)
+        before, after = (-1, 0) if aperture.is_complex or axis else (1, -2)
+        padded = np.concatenate([rows[before, None], rows, rows[after, None]])
+        neighbours.append((padded[:-2].swapaxes(0, axis), padded[2:].swapaxes(0, axis)))
+        is_peak &= (sizes >= neighbours[-1][0]) & (sizes >= neighbours[-1][1])
     # The top of a parabola, since the fringes that a gap makes differ by less than the grid misses.
-    left, middle, right = padded[peaks], padded[peaks + 1], padded[peaks + 2]
+    peaks = is_peak.nonzero()
+    middle = sizes[peaks]
+    left, right = (np.array([pair[side][peaks] for pair in neighbours]) for side in (0, 1))
     offsets = (right - left) / np.maximum(4 * middle - 2 * (left + right), 1e-300)
-    tops = aperture.folded(frequencies[peaks] + offsets * (frequencies[1] - frequencies[0]))
-    ranked = tops[np.argsort(-middle - offsets * (right - left) / 4)]
-    return np.union1d(ranked[:_PEAKS], ranked[aperture.is_usual(ranked)][:_PEAKS])
+    heights = middle + (offsets * (right - left)).sum(axis=0) / 4
+    ranked = aperture.folded(periodogram.frequencies((peaks + offsets).T[np.argsort(-heights)]))
+    is_listed = np.zeros(len(ranked), bool)
+    is_listed[:_PEAKS] = is_listed[aperture.is_usual(ranked).nonzero()[0][:_PEAKS]] = True
+    return np.asarray(ranked[is_listed])
 
 
 def _weigh(fit: Fit, frequencies: Floats, gradient: Floats, precisions: Floats) -> Floats:

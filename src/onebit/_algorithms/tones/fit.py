@@ -25,13 +25,14 @@ from onebit._algorithms.bayes.moments import Moments
 from onebit._algorithms.tones.atoms import Atoms
 from onebit._algorithms.tones.posterior import Posterior, Sites
 from onebit._algorithms.tones.record import Record
-from onebit._arrays import Floats
+from onebit._arrays import Floats, Mask
 from onebit._kernels.memory import require_memory
 from onebit._kernels.products import inner
 
 # The log of the prior odds against there being any tones. Beyond that, all counts are alike.
 _SCEPTICISM = 2.0
-_SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the codes.
+_SIGNIFICANT = 3  # In standard errors.
+_LONGEST_SLACK = 0.25  # Bins by which a tone in the band may seem to lie outside it.
 _LEAST_POWER = 1e-12
 _HELD_CYCLES = 3
 
@@ -52,7 +53,7 @@ class Fit:
     def __init__(self, record: Record) -> None:
         """Start with no tones."""
         self.record, self.channel = record, record.first_channel
-        self.frequencies = self.powers = np.empty(0)
+        self.frequencies, self.powers = np.empty((0, len(record.aperture.span))), np.empty(0)
         self.evidence, self.converged, self._share = -np.inf, False, 1.0
         # What one of the caller's units amounts to in z. Edges fix it; thresholds only show it.
         self._unit = self.channel.unit
@@ -69,7 +70,8 @@ class Fit:
         """The posterior under the present sites."""
         if self._posterior is None:
             snapshots = len(self.record.y)
-            require_memory(8.0 * (6 * snapshots * (4 * len(self)) ** 2 + 16 * self.record.y.size))
+            rows = 2 * (len(self) + self.frequencies.size)
+            require_memory(8.0 * (6 * snapshots * rows**2 + 16 * self.record.y.size))
             atoms = Atoms(self.record.aperture, self.frequencies, snapshots)
             self._posterior = Posterior(atoms, self.powers, self.sites, self._share)
         return self._posterior
@@ -81,17 +83,31 @@ class Fit:
         return self._unit if is_shown else self.channel.known_unit
 
     @property
+    def is_wanted(self) -> Mask:
+        """Which tones may lie in the caller's band. The others only account for their effects."""
+        if not self.record.aperture.has_band:
+            return np.ones(len(self), bool)
+        errors = np.sqrt(self.posterior.frequency_variances.max(axis=1))
+        slack = np.minimum(_SIGNIFICANT * errors, _LONGEST_SLACK)
+        return np.asarray(self.record.aperture.beyond_usual(self.frequencies) <= slack)
+
+    @property
+    def gain(self) -> float:
+        """The evidence beyond that of chance."""
+        return max(self.evidence - self.channel.chance_level(), 0)
+
+    @property
     def relative_noise(self) -> float:
         """The noise over the root mean square of z."""
         return self.channel.noise / self._cavity.size if self._cavity.size else np.inf
 
-    def with_tone(self, frequency: float, power: float) -> Self:
+    def with_tone(self, frequency: Floats, power: float) -> Self:
         """Return a fit with one more tone."""
-        return self._with(np.append(self.frequencies, frequency), np.append(self.powers, power))
+        return self._with(np.vstack([self.frequencies, frequency]), np.append(self.powers, power))
 
     def without_tone(self, index: int) -> Self:
         """Return a fit in which one tone has become noise."""
-        other = self._with(np.delete(self.frequencies, index), np.delete(self.powers, index))
+        other = self._with(np.delete(self.frequencies, index, 0), np.delete(self.powers, index))
         noise = np.sqrt(self.channel.noise**2 + self.powers[index])
         other.channel = self.channel.with_noise(noise)
         other.sites = other._matched_sites()
@@ -117,11 +133,12 @@ class Fit:
         """Return these tones as a start for the whole `record`, of which this fit saw a part."""
         other, own = self._with(self.frequencies, self.powers), self.channel
         channel = record.first_channel.changed(noise=own.noise, rates=own.rates, unit=own.unit)
-        snapshots, n = len(record.y), 2 * len(self)
+        snapshots = len(record.y)
         if snapshots == len(self.record.y):
             means, covariances = self.posterior.means, self.posterior.covariances
         else:
-            means, prior = np.zeros((snapshots, 2 * n)), np.pad(np.repeat(self.powers, 2), (0, n))
+            prior = np.pad(np.repeat(self.powers, 2), (0, 2 * self.frequencies.size))
+            means = np.zeros((snapshots, len(prior)))
             covariances = np.tile(np.diag(prior), (snapshots, 1, 1))
         moments = Atoms(record.aperture, self.frequencies, snapshots).moments(means, covariances)
         other.record, other.channel = record, channel

@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit._algorithms.tones.atoms import Atoms
-from onebit._arrays import Floats
+from onebit._arrays import Floats, Indices
 
 # In bins. A tone is far from linear in its frequency beyond a fraction of one.
 _LONGEST_STEP = 0.25
@@ -67,37 +67,44 @@ class Posterior:
         self.atoms = atoms
         grams, sums = atoms.normal_equations(*sites)
         count, n, P = len(powers), 2 * len(powers), np.repeat(powers, 2)
+        # The unknown frequencies, axis by axis. Each derivative row belongs to one row of B.
+        free = count * atoms.dimensions
+        rows = np.arange(2 * free)
+        own = rows % max(n, 1)
         DTB, DTD = grams[:, n:, :n], grams[:, n:, n:]
         S, log_det = inverses(grams[:, :n, :n] + np.diag(1 / P))
         a, W = np.einsum("ljk,lk->lj", S, sums[:, :n]), _dots(DTB, S)
         log_Z = (np.sum(a * sums[:, :n]) - log_det - len(a) * np.log(P).sum()) / 2
         self.amplitude_covariances, self.regressions = S, W
 
-        slopes = a * (sums[:, n:] - np.einsum("ljk,lk->lj", DTB, a)) - W.diagonal(0, 1, 2)
+        slopes = a[:, own] * (sums[:, n:] - np.einsum("ljk,lk->lj", DTB, a)) - W[:, rows, own]
         excess = (a * a + S.diagonal(0, 1, 2) - P) / (2 * P)
-        gradient = np.array([slopes, excess]).sum(axis=1).reshape(n, 2).sum(axis=1)
-        information = _information(a, S, W, DTD - _dots(W, DTB), P)
-        np.einsum("jj->j", information)[:count] += _edge_curvature(S, DTD)
+        gradient = np.hstack([slopes, excess]).sum(axis=0).reshape(-1, 2).sum(axis=1)
+        information = _information(a, S, W, DTD - _dots(W, DTB), P, own)
+        np.einsum("jj->j", information)[:free] += _edge_curvature(S, DTD, own[::2] // 2)
         (covariance,), log_det = inverses(information[None])
-        self.frequency_variances = covariance.diagonal()[:count]
-        self.log_evidence = (
-            log_Z + (count * np.log(2 * np.pi * _LEAST_INFORMATION[1]) - log_det) / 2
-        )
+        variances = covariance.diagonal()[:free]
+        self.frequency_variances = variances.reshape(atoms.dimensions, count).T
+        widths = free * np.log(2 * np.pi) + count * np.log(_LEAST_INFORMATION[1])
+        self.log_evidence = log_Z + (widths - log_det) / 2
 
         # A power that is far off must not drag the frequencies with it.
-        bounds = np.outer(_POWER_STEPS, information.diagonal()[count:])
-        gradient[count:] = np.clip(gradient[count:], *bounds)
+        bounds = np.outer(_POWER_STEPS, information.diagonal()[free:])
+        gradient[free:] = np.clip(gradient[free:], *bounds)
         step = np.einsum("jk,k", covariance, gradient)
-        self.ascent = float(np.sum(step[:count] ** 2 / self.frequency_variances)) / 2
-        step *= share * _LONGEST_STEP / np.abs(step[:count]).max(initial=_LONGEST_STEP)
-        self.shifts, self.growths = step[:count], 1 + np.clip(step[count:], *_POWER_STEPS)
+        self.ascent = float(np.sum(step[:free] ** 2 / variances)) / 2
+        step *= share * _LONGEST_STEP / np.abs(step[:free]).max(initial=_LONGEST_STEP)
+        self.shifts = step[:free].reshape(atoms.dimensions, count).T
+        self.growths = 1 + np.clip(step[free:], *_POWER_STEPS)
 
         # How the coefficients follow each frequency.
-        follow = np.concatenate([-W, np.broadcast_to(np.eye(n), W.shape)], axis=2) * a[..., None]
+        follow = np.zeros((len(a), 2 * free, n + 2 * free))
+        follow[:, :, :n], follow[:, rows, n + rows] = -W, 1
+        follow *= a[:, own, None]
         follow = follow[:, ::2] + follow[:, 1::2]
-        self.means = np.einsum("k,lkj->lj", self.shifts, follow)
+        self.means = np.einsum("k,lkj->lj", step[:free], follow)
         self.means[:, :n] += a
-        spread = np.einsum("jk,lki->lji", covariance[:count, :count], follow)
+        spread = np.einsum("jk,lki->lji", covariance[:free, :free], follow)
         self.covariances = np.einsum("lki,lkj->lij", follow, spread)
         self.covariances[:, :n, :n] += S
 
@@ -107,22 +114,25 @@ class Posterior:
         return np.asarray(self.means[:, : 2 * len(self.shifts)])
 
 
-def _information(a: Floats, S: Floats, W: Floats, unexplained: Floats, P: Floats) -> Floats:
+def _information(
+    a: Floats, S: Floats, W: Floats, unexplained: Floats, P: Floats, own: Indices
+) -> Floats:
     """Return the information in the frequencies and then the log powers."""
-    root = np.sqrt(P)
+    root, free = np.sqrt(P), len(own) // 2
     # In units of the prior's standard deviations.
-    a, W = a / root, W * (root[:, None] / root)
+    a, W = (a / root)[:, own], W * (root[own, None] / root)
+    unexplained = unexplained * (root[own, None] * root[own])
     learnt = np.eye(len(P)) - S / (root[:, None] * root)
     mixed = _dots(W, learnt)
-    imitated = _dots(mixed, W)
-    moved = np.einsum("lj,ljk,lk->jk", a, unexplained * (root[:, None] * root) - imitated, a)
-    count, information = len(P) // 2, np.diag(np.repeat(_LEAST_INFORMATION, len(P) // 2))
-    across = _by_tone((mixed * learnt).sum(axis=0))
-    information[:count, :count] += _by_tone(
-        moved + (imitated * learnt + mixed * mixed.transpose(0, 2, 1)).sum(axis=0)
+    imitated, shared, turned = _dots(mixed, W), learnt[:, own], mixed[:, :, own]
+    moved = np.einsum("lj,ljk,lk->jk", a, unexplained - imitated, a)
+    information = np.diag(np.repeat(_LEAST_INFORMATION, [free, len(P) // 2]))
+    across = _by_tone((mixed * shared).sum(axis=0))
+    information[:free, :free] += _by_tone(
+        moved + (imitated * shared[:, :, own] + turned * turned.transpose(0, 2, 1)).sum(axis=0)
     )
-    information[:count, count:], information[count:, :count] = across, across.T
-    information[count:, count:] += _by_tone((learnt * learnt).sum(axis=0)) / 2
+    information[:free, free:], information[free:, :free] = across, across.T
+    information[free:, free:] += _by_tone((learnt * learnt).sum(axis=0)) / 2
     return information
 
 
@@ -133,11 +143,11 @@ def _dots(left: Floats, right: Floats) -> Floats:
 
 def _by_tone(matrix: Floats) -> Floats:
     """Add up the 2 x 2 blocks."""
-    count = len(matrix) // 2
-    return np.asarray(matrix.reshape(count, 2, count, 2).sum(axis=(1, 3)))
+    rows = matrix[::2] + matrix[1::2]
+    return np.asarray(rows[:, ::2] + rows[:, 1::2])
 
 
-def _edge_curvature(S: Floats, DTD: Floats) -> Floats:
+def _edge_curvature(S: Floats, DTD: Floats, tones: Indices) -> Floats:
     """Return the curvature of ``log det S`` in each frequency that the information lacks.
 
     Two terms cancel while a tone's rows are equally well measured. At either end of the band a
@@ -148,7 +158,7 @@ def _edge_curvature(S: Floats, DTD: Floats) -> Floats:
         along, across = blocks.diagonal(0, 1, 2), blocks.diagonal(1, 1, 2)
         return np.array([along[:, ::2] - along[:, 1::2], 2 * across[:, ::2]])
 
-    return np.asarray(np.maximum(np.einsum("plk,plk->k", unevenness(S), unevenness(DTD)), 0))
+    return np.asarray(np.einsum("plk,plk->k", unevenness(S)[..., tones], unevenness(DTD)).clip(0))
 
 
 def inverses(matrices: Floats) -> tuple[Floats, float]:

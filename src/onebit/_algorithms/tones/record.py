@@ -1,5 +1,6 @@
 """What was measured, and a random part of it on which a long search can start."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,11 +44,12 @@ class Record:
     def most_tones(self) -> int:
         """How many tones could be told apart at best.
 
-        Each has three unknowns, and even endless snapshots only give a correlation at each lag.
+        Each has an amplitude and a frequency, and snapshots at most give a correlation per lag.
         """
-        aperture, distinct = self.aperture, len(np.unique(self.aperture.times))
-        lags = aperture.width if aperture.is_lattice else np.inf
-        return int(max(min(self.y.size // 3, distinct * (distinct - 1) // 2, lags), 1))
+        times, periods = self.aperture.times, self.aperture.periods
+        distinct = len(np.unique(np.einsum("ic,c", times, np.pi ** np.arange(len(periods)))))
+        lags = np.prod(2 * periods + 1) // 2 if periods.all() else np.inf
+        return int(max(min(self.y.size // (2 + len(periods)), math.comb(distinct, 2), lags), 1))
 
     def thinned(self) -> Self:
         """Return some of the snapshots if they outnumber the positions, or some of the positions.

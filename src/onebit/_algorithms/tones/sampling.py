@@ -36,12 +36,13 @@ _PRIOR_SNAPSHOTS, _POWER_INFORMATION = 10, 2.0
 def unbiased(fit: Fit, iteration: Iteration) -> tuple[Fit, Floats]:
     """Return the fit moved to the exact likelihood's peak, and its frequencies' variances."""
     (snapshots, codes), count = fit.record.y.shape, len(fit)
-    own = variances = fit.posterior.frequency_variances
     if not count or snapshots < _SNAPSHOTS_PER_TONE * count or codes > _MOST_CODES:
-        return fit, own
+        return fit, fit.posterior.frequency_variances
+    own = variances = fit.posterior.frequency_variances.T.ravel()
+    free = len(own)
     share = _PRIOR_SNAPSHOTS / snapshots
     prior = np.diag(np.r_[share / own, np.full(count, _POWER_INFORMATION)])
-    step, slope = np.zeros(2 * count), 0.0
+    step, slope = np.zeros(free + count), 0.0
     for _ in range(_MOST_STEPS):
         if iteration.tell("refine", None, fit.__len__):
             break
@@ -49,19 +50,20 @@ def unbiased(fit: Fit, iteration: Iteration) -> tuple[Fit, Floats]:
         gradient = gradients.sum(axis=1)
         (covariance,), _ = inverses((dots(gradients, gradients) + prior)[None] / (1 + share))
         variances, slope_now = (
-            np.maximum(covariance.diagonal()[:count], own),
+            np.maximum(covariance.diagonal()[:free], own),
             np.sum(gradient * step),
         )
         if slope_now < -slope / 2:  # Too far: back to where the secant of the slope is zero.
             step, slope = step * slope_now / (slope - slope_now), np.inf
         else:
             step = np.einsum("jk,k", covariance, gradient)
-            if (step[:count] ** 2 < _NEGLIGIBLE**2 * variances).all():
+            if (step[:free] ** 2 < _NEGLIGIBLE**2 * variances).all():
                 break
-            step /= max(np.abs(step[count:]).max(), 1)
+            step /= max(np.abs(step[free:]).max(), 1)
             slope = float(np.sum(gradient * step))
-        fit = fit.held_at(fit.frequencies + step[:count], fit.powers * np.exp(step[count:]))
-    return fit, variances
+        shifts = step[:free].reshape(-1, count).T
+        fit = fit.held_at(fit.frequencies + shifts, fit.powers * np.exp(step[free:]))
+    return fit, variances.reshape(-1, count).T
 
 
 def _exact_gradients(fit: Fit) -> Floats:
@@ -69,7 +71,9 @@ def _exact_gradients(fit: Fit) -> Floats:
     posterior, P, rng = fit.posterior, np.repeat(fit.powers, 2), np.random.default_rng(0)
     S, W, n = posterior.amplitude_covariances, posterior.regressions, len(P)
     root, unlearnt = (1 + _WIDENING / n) * np.linalg.cholesky(S), S.diagonal(0, 1, 2) / P
-    means, log_total = np.zeros((len(S), 2 * n)), np.full(len(S), -np.inf)
+    rows = np.arange(W.shape[1])
+    own, traces = rows % n, W[:, rows, rows % n]
+    means, log_total = np.zeros((len(S), len(rows) + n)), np.full(len(S), -np.inf)
     for _ in range(_PAIRS):
         normal = rng.standard_normal((len(S), n))
         offset = np.einsum("ljk,lk->lj", root, normal)
@@ -77,7 +81,7 @@ def _exact_gradients(fit: Fit) -> Floats:
             log_likelihoods, scores = fit.likelihood_of(posterior.atoms.waveform(a))
             sums = posterior.atoms.sums(scores)
             u = sums[:, :n] - a / P
-            slopes = a * (sums[:, n:] - np.einsum("ljk,lk->lj", W, u)) - W.diagonal(0, 1, 2)
+            slopes = a[:, own] * (sums[:, n:] - np.einsum("ljk,lk->lj", W, u)) - traces
             excess = (a * a / P - 1 + unlearnt * (a * u + 1)) / 2
             log_weights = log_likelihoods + (normal * normal - a * a / P).sum(axis=1) / 2
             log_total = np.logaddexp(log_total, log_weights)

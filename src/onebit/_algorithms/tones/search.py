@@ -18,7 +18,7 @@ from onebit._algorithms.tones.candidates import Candidate, candidates
 from onebit._algorithms.tones.fit import Fit
 from onebit._algorithms.tones.record import Record
 from onebit._algorithms.tones.sampling import unbiased
-from onebit._arrays import Floats
+from onebit._arrays import Floats, Indices
 
 MOST_TONES = 64  # Unless more are asked for. The search costs the fourth power of their number.
 _SHORT_RECORD, _LONG_RECORD = 1 << 9, 1 << 16  # In codes.
@@ -38,6 +38,7 @@ class Tones(NamedTuple):
 
     fit: Fit
     errors: Floats
+    wanted: Indices  # The tones to report.
     is_significant: bool  # Whether the tones are likelier than none.
     is_ambiguous: bool  # Whether one of them has a plausible rival far away.
     is_complete: bool  # False if there were more tones than the search may return.
@@ -47,15 +48,20 @@ class Tones(NamedTuple):
 def find_tones(record: Record, count: int | None, iteration: Iteration) -> Tones:
     """Find `count` tones, or if that is None as many as the codes support."""
     # A spare tone lets a false one be found out.
-    search = _Search(iteration, min(MOST_TONES if count is None else count + 1, record.most_tones))
+    search = _Search(iteration, MOST_TONES if count is None else count + 1)
     fit = search.best(record)
-    is_significant, is_complete = len(fit) > 0, count is not None or len(fit) < MOST_TONES
-    if count is not None and len(fit) != count:
+    is_significant, is_complete = fit.is_wanted.any(), count is not None or len(fit) < MOST_TONES
+    if count is not None and fit.is_wanted.sum() != count:
         fit = search.resized(fit, count)
     doubts = search.doubts(fit)
     fit, variances = unbiased(fit, iteration)
     errors, converged = np.sqrt(variances + doubts), fit.converged and not iteration.is_stopped
-    return Tones(fit, errors, is_significant, bool((doubts > 1).any()), is_complete, converged)
+    if count is None:
+        wanted = np.flatnonzero(fit.is_wanted)
+    else:
+        wanted = np.lexsort((record.aperture.beyond_usual(fit.frequencies), ~fit.is_wanted))[:count]
+    is_ambiguous = bool((doubts[wanted] > 1).any())
+    return Tones(fit, errors, wanted, bool(is_significant), is_ambiguous, is_complete, converged)
 
 
 class _Search:
@@ -64,9 +70,7 @@ class _Search:
     def __init__(self, iteration: Iteration, limit: int) -> None:
         self._iteration, self._limit = iteration, limit
         self._rivals: list[tuple[Floats, float]] = []  # Their frequencies and evidence.
-        self._choices: list[
-            tuple[float, list[float]]
-        ] = []  # Each tone added, and those passed over.
+        self._choices: list[Floats] = []  # Each tone added, followed by those passed over.
 
     def best(self, record: Record) -> Fit:
         """Return the fit that no added, dropped or replaced tone improves."""
@@ -81,23 +85,28 @@ class _Search:
 
     def resized(self, fit: Fit, count: int) -> Fit:
         """Return the best fit with exactly `count` tones."""
-        while len(fit) != count and not self._iteration.is_stopped:
-            if len(fit) > count:
-                others = [fit.without_tone(index) for index in range(len(fit))]
+        surplus = int(fit.is_wanted.sum()) - count
+        for _ in range(abs(surplus)):
+            if self._iteration.is_stopped:
+                break
+            if surplus > 0:
+                is_wanted = fit.is_wanted
+                others = [fit.without_tone(index) for index in range(len(fit)) if is_wanted[index]]
             else:
-                others = [fit.with_tone(*tone[:2]) for tone in candidates(fit)[:_TRIES]]
+                tones = candidates(fit, may_stray=False)[:_TRIES]
+                others = [fit.with_tone(tone.frequency, tone.power) for tone in tones]
             goal = fit.evidence
             fit = self.settled(max(others, key=lambda other: self.settled(other, goal).evidence))
         return self._reviewed(fit, may_drop=False) if count < MOST_TONES else fit
 
     def doubts(self, fit: Fit) -> Floats:
         """Return the variance that rivals of nearly the same evidence add to each frequency."""
-        variances = np.zeros(len(fit))
+        aperture, variances = fit.record.aperture, np.zeros(fit.frequencies.shape)
         for frequencies, evidence in self._rivals:
             if evidence > fit.evidence - _PLAUSIBLE and len(frequencies) == len(fit):
-                moves = fit.record.aperture.distance(fit.frequencies[:, None], frequencies)
-                newcomer = np.argmax(moves.min(axis=0))
-                jumps = np.where(moves.min(axis=1) > _SAME, moves[:, newcomer], 0)
+                moves = aperture.distance(fit.frequencies, frequencies)
+                jumps = aperture.offsets(fit.frequencies, frequencies[moves.min(axis=0).argmax()])
+                jumps[moves.min(axis=1) <= _SAME] = 0
                 variances = np.maximum(variances, jumps**2 / (1 + np.exp(fit.evidence - evidence)))
         return variances
 
@@ -120,7 +129,7 @@ class _Search:
     def _start(self, record: Record) -> Fit:
         if record.y.size > _LONG_RECORD:
             part = self.best(record.thinned())
-            self._choices = [(tone, []) for tone in part.frequencies[self.doubts(part) == 0]]
+            self._choices = list(part.frequencies[~self.doubts(part).any(axis=1), None])
             return self.settled(part.extended(record))
         fit = Fit(record)
         fit.cycle(1.0)
@@ -130,7 +139,7 @@ class _Search:
 
     def _grown(self, fit: Fit) -> Fit:
         """Add tones for as long as the evidence rises, and settle the last fit."""
-        while len(fit) < self._limit and not self._iteration.is_stopped:
+        while self._has_room(fit) and not self._iteration.is_stopped:
             rough = fit.evidence
             better = self._with_another(fit, rough, _margin(fit))
             if better is None and not fit.converged:
@@ -145,6 +154,10 @@ class _Search:
             fit = better
         return self.settled(fit)
 
+    def _has_room(self, fit: Fit) -> bool:
+        most = min(max(self._limit, MOST_TONES), fit.record.most_tones)
+        return len(fit) < most and fit.is_wanted.sum() < self._limit
+
     def _with_another(self, fit: Fit, evidence: float, margin: float) -> Fit | None:
         goal = evidence + margin
         tones = candidates(fit)
@@ -153,14 +166,14 @@ class _Search:
             trial = self._tried(fit, tone, goal)
             if trial.evidence > goal:
                 passed_over = [other.frequency for other in _contenders(tones) if other is not tone]
-                self._choices.append((tone.frequency, passed_over))
+                self._choices.append(np.array([tone.frequency, *passed_over]))
                 return trial
         return None
 
     def _reviewed(self, fit: Fit, may_drop: bool) -> Fit:
         """Try doing without each tone that is in question, weakest first."""
         distance, self._rivals = fit.record.aperture.distance, []
-        for frequency in fit.frequencies[np.argsort(fit.powers)]:
+        for frequency in fit.frequencies[np.argsort(fit.powers), None]:
             index = int(np.argmin(distance(fit.frequencies, frequency)))
             if self._iteration.is_stopped or self._is_sure(fit, index):
                 continue
@@ -169,7 +182,7 @@ class _Search:
                 fit = self.settled(rest)
                 continue
             tones = _contenders(candidates(rest))
-            others = [tone for tone in tones if distance(tone.frequency, frequency) > 2 * _SAME]
+            others = [t for t in tones if distance(t.frequency[None], frequency) > 2 * _SAME]
             for tone in others[:_TRIES]:
                 rival = self._tried(rest, tone, fit.evidence)
                 if rival.evidence > fit.evidence - _PLAUSIBLE:
@@ -181,12 +194,10 @@ class _Search:
 
     def _is_sure(self, fit: Fit, index: int) -> bool:
         """Whether a tone is strong, and all that competed with it became tones as well."""
-        distance = fit.record.aperture.distance
-        return fit.posterior.frequency_variances[index] < _SHARP**2 and any(
-            distance(chosen, fit.frequencies[index]) < _SAME
-            and all(distance(fit.frequencies, other).min() < _SAME for other in passed_over)
-            for chosen, passed_over in self._choices
-        )
+        if fit.posterior.frequency_variances[index].max() >= _SHARP**2:
+            return False
+        gaps = (fit.record.aperture.distance(choice, fit.frequencies) for choice in self._choices)
+        return any(gap[0, index] < _SAME and gap.min(axis=1).max() < _SAME for gap in gaps)
 
     def _tried(self, fit: Fit, tone: Candidate, goal: float) -> Fit:
         return self.settled(fit.with_tone(tone.frequency, tone.power), goal)
@@ -203,5 +214,4 @@ def _margin(fit: Fit) -> float:
     Sources that are not Gaussian leave a slight misfit in every snapshot, which enough snapshots
     would make significant.
     """
-    gain = max(fit.evidence - fit.channel.chance_level(), 0)
-    return min(_MISFIT_PER_SNAPSHOT * len(fit.record.y), _MISFIT_SHARE * gain)
+    return min(_MISFIT_PER_SNAPSHOT * len(fit.record.y), _MISFIT_SHARE * fit.gain)
