@@ -14,6 +14,7 @@ from onebit._api.matrices import Prepared, prepare
 from onebit._api.pdasc import pdasc
 from onebit._api.simulate import simulate
 from onebit._api.spectrum import spectrum
+from onebit._api.storage import load, save
 from onebit._warnings import (
     ConvergenceWarning,
     ModelWarning,
@@ -34,10 +35,12 @@ __all__ = [
     "decode",
     "lasso_path",
     "least_squares",
+    "load",
     "pdas",
     "pdasc",
     "prepare",
     "results",
+    "save",
     "simulate",
     "spectrum",
 ]

@@ -27,6 +27,8 @@ SIGNATURES = {
     "max_support=None, standardize=False, intercept=False, weights=None, nonnegative=False, "
     "real=False, threads=None, callback=None)",
     "prepare": "(Psi)",
+    "save": "(path, result)",
+    "load": "(path)",
     "simulate": "(m, n, s, *, nu=0.0, sigma=0.0, flip=0.0, amplitudes='equal', "
     "nonnegative=False, snapshots=None, edges=None, rng=None)",
     "spectrum": "(y, positions=None, *, count=None, thresholds=None, edges=None, threads=None, "
