@@ -53,7 +53,11 @@ class Command:
         assert_array_equal(found.squeeze(), y)
         return seen
 
-    def refuses(self, arguments):
-        assert main(["decode", *arguments.split()]) == 1
+    def printed(self, arguments):
+        assert main(["decode", *arguments.split()]) == 0, self._capsys.readouterr().err
+        return self._capsys.readouterr().out
+
+    def refuses(self, arguments, command="decode"):
+        assert main([command, *arguments.split()]) == 1
         (line,) = self._capsys.readouterr().err.splitlines()
         return line

@@ -36,7 +36,7 @@ def test_page(page, tmp_path, monkeypatch):
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
-        for command in re.findall(r"^onebit (de(?:code|mo) .*)", code, re.MULTILINE):
+        for command in re.findall(r"^onebit ((?:decode|demo|spectrum) .*)", code, re.MULTILINE):
             assert main(shlex.split(command, comments=True)) == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

@@ -2,11 +2,12 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 
 import onebit
-from onebit._cli import decode, demo, reproduce
+from onebit._cli import decode, demo, reproduce, spectrum
 from onebit._cli.terminal import escape_unprintable
 
 
@@ -17,15 +18,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"onebit {onebit.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"demo": demo, "decode": decode, "reproduce": reproduce}.items():
+    modules = {"demo": demo, "decode": decode, "spectrum": spectrum, "reproduce": reproduce}
+    for name, module in modules.items():
         # An abbreviation that works today would break with the next new flag.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
+        # Before Python 3.14, argparse takes -1,0,1 and -1e3 for flags.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     escape_unprintable()
-    options = parser.parse_args(arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    options = parser.parse_args(spectrum.with_joined_band(words))
     try:
         options.run(options)
         sys.stdout.flush()

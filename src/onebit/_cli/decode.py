@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import re
 import time
 import warnings
 from collections.abc import Callable
@@ -12,12 +11,11 @@ from typing import Any
 import numpy as np
 
 import onebit
-from onebit._cli import picture, rows, summary
-from onebit._cli.sources import DECIMAL_MARKS, Variable, blaming
+from onebit._cli import flags, picture, rows, summary
+from onebit._cli.sources import Variable, blaming
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
-from onebit._formats.writers import SUFFIXES, check_destination, write_results
-from onebit._optional import require
+from onebit._formats.writers import write_results
 from onebit.results import Batch
 
 _METHODS: dict[str, Callable[..., Any]] = {
@@ -32,25 +30,18 @@ _ARRAYS = ("thresholds", "weights", "edges")  # Given as numbers, a variable's n
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
-    # Before Python 3.14, argparse takes -1,0,1 and -1e3 for flags.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="the matrix, and perhaps the bits too")
     add("bits_file", type=Path, nargs="?", metavar="BITS", help="the bits, if they are not in DATA")
-    add("-o", "--output", type=Path, metavar="OUT", help=f"write {', '.join(SUFFIXES)}")
-    add("--plot", type=Path, metavar="FILE", help="draw the estimate and the path")
-    add("--json", action="store_true", help="print the summary as JSON")
+    flags.add_writing(parser, "the estimate and the path")
+    flags.add_capture(parser)
 
-    add = parser.add_argument_group("reading").add_argument
+    reading = parser.add_argument_group("reading")
+    add, either = reading.add_argument, argparse.BooleanOptionalAction
     add("--matrix", metavar="NAME", help="the variable that holds the matrix")
-    add("--bits", metavar="NAME", help="the variable that holds the bits")
+    flags.add_reading(reading)
     add("--transpose", action="store_true", help="the matrix has one column for each bit")
-    add("--packed", action="store_true", help="the bits are packed eight to a byte")
-    add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
-    either = argparse.BooleanOptionalAction
-    add("--header", action=either, help="whether a first row of numbers names the columns")
     add("--row-labels", action=either, help="whether an outer column of DATA labels the rows")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where 1,204 leaves it open")
     add("--truth", metavar="NAME|FILE", help="the true signal, to compare with")
 
     add = parser.add_argument_group("solving").add_argument
@@ -73,8 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Read, solve, write and summarise."""
     solver, arguments = _METHODS[options.method], _solver_arguments(options)
-    _check_destinations(options)
-    Psi, y, matrix, bits, files = find_problem(options)
+    named = (options.data, options.bits_file, options.truth, *map(vars(options).get, _ARRAYS))
+    flags.check_destinations(options, [Path(name) for name in named if name])
+    Psi, y, matrix, bits, files, window = find_problem(options)
     (m, n), count = Psi.shape, y.size // Psi.shape[0]
     if np.isin(y, (0, 1)).all() and not np.iscomplexobj(y):
         y = y > 0  # Most formats store booleans as numbers, which pdas would take as they are.
@@ -92,7 +84,7 @@ def run(options: argparse.Namespace) -> None:
         truths = _truths(sources["truth"], n, count)
 
     with plain_warnings() as messages, progress_line() as callback:
-        for doubt in rows.doubts(sources, options):
+        for doubt in rows.doubts(sources, options) + (window.doubts if window else []):
             warnings.warn(doubt, onebit.OneBitWarning, stacklevel=1)
         watching = {"callback": callback} if options.method in ("decode", "pdasc") else {}
         start = time.perf_counter()
@@ -109,7 +101,7 @@ def run(options: argparse.Namespace) -> None:
     facts = {"method": options.method, "matrix": str(matrix), "bits": str(bits), "m": m, "n": n}
     facts |= {"seconds": seconds, "warnings": messages}
     facts["skipped"] = rows.skipped_parts(sources.values())
-    facts |= {key: (path := getattr(options, key)) and str(path) for key in ("output", "plot")}
+    facts |= {"notes": window.notes if window else []} | flags.destinations(options)
     problems = list(map(summary.describe, results, truths))
     print((summary.as_json if options.json else summary.as_text)(facts, problems))
 
@@ -127,16 +119,6 @@ def _solver_arguments(options: argparse.Namespace) -> dict[str, Any]:
         ):
             raise ValueError(f"--method {options.method} needs {flag}")
     return given
-
-
-def _check_destinations(options: argparse.Namespace) -> None:
-    named = (options.data, options.bits_file, options.truth, *map(vars(options).get, _ARRAYS))
-    inputs = [Path(name) for name in named if name]
-    if options.output:
-        check_destination(options.output, SUFFIXES, inputs)
-    if options.plot:
-        require("matplotlib", "plot")
-        check_destination(options.plot, picture.SUFFIXES, inputs)
 
 
 def _numbers(text: str) -> float | list[float] | None:

@@ -58,6 +58,12 @@ def without_headers(
     return chosen
 
 
+def without_header(variable: Variable, options: argparse.Namespace) -> Variable:
+    """Drop the first row of samples if it is said or seen to be a header."""
+    is_likely = options.header is None and _vector_odds(variable) is Odds.LIKELY
+    return _readings(variable, is_likely, options.header or is_likely)[0]
+
+
 def with_rows(variable: Variable, count: int, options: argparse.Namespace) -> Variable:
     """Drop the first row of thresholds or true values if it is a header above `count` rows."""
     readings = _readings(variable, bool(_vector_odds(variable)), options.header)
@@ -82,10 +88,14 @@ def skipped_parts(variables: Iterable[Variable]) -> list[str]:
     return [f"{v}: {', '.join(v.notes.skipped)}" for v in variables if v.notes and v.notes.skipped]
 
 
+def table_doubts(variables: Iterable[Variable]) -> list[str]:
+    """Return the doubts that arose in reading each table."""
+    return [f"{v}: {with_cure(doubt)}" for v in variables if v.notes for doubt in v.notes.doubts]
+
+
 def doubts(variables: Mapping[str, Variable], options: argparse.Namespace) -> list[str]:
     """Return warnings about tables that may have been read otherwise than was meant."""
-    tables = [(v, v.notes) for v in variables.values() if v.notes]
-    found = [f"{v}: {with_cure(doubt)}" for v, notes in tables for doubt in notes.doubts]
+    found = table_doubts(variables.values())
     matrix, bits = variables["Psi"], variables["y"]
     if matrix.notes and bits.notes and not options.transpose:
         ours, theirs = matrix.notes.first_labels, bits.notes.first_labels

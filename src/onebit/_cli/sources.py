@@ -24,7 +24,7 @@ _CURES: dict[tuple[str, bool | str], str] = {
     ("header", False): "--no-header if it is data",
     ("row_labels", True): "--row-labels to skip the column",
     ("row_labels", False): "--no-row-labels if it is data",
-    ("packed", True): "--packed if it holds packed bits",
+    ("packed", True): "--packed if it holds packed bits, or --format if raw samples",
     ("decimal", "."): "--decimal point",
     ("decimal", ","): "--decimal comma",
 }
@@ -117,6 +117,16 @@ class Source:
         )
 
 
+def packed_bytes(variable: Variable) -> Array:
+    """Return the bytes that an array of packed bits holds."""
+    packed = variable.dense().ravel()
+    if packed.dtype in (np.int8, np.uint8):
+        return packed.view(np.uint8)
+    if not np.isin(packed, np.arange(256)).all():
+        raise ValueError(f"{variable}: packed bits must be bytes, whole numbers from 0 to 255")
+    return packed.real.astype(np.uint8)
+
+
 @contextmanager
 def blaming(sources: Mapping[str, Variable]) -> Iterator[None]:
     """Add its file to a solver's error, each of which starts with the argument's name."""
@@ -138,7 +148,8 @@ def read_source(path: Path, options: argparse.Namespace, *, is_data: bool, packe
             path, Hints(options.header, row_labels, decimal, packed, not is_data)
         )
     except UnclearError as doubt:
-        is_curable = doubt.hint != "packed" or (path == options.bits_file and not packed)
+        is_samples = path in (vars(options).get("bits_file"), vars(options).get("capture"))
+        is_curable = doubt.hint != "packed" or (not is_data and is_samples and not packed)
         raise ValueError(with_cure(doubt) if is_curable else str(doubt)) from None
     source = Source(
         path,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from onebit._arrays import Array
-from onebit.results import DecodeResult, Estimate
+from onebit.results import DecodeResult, Estimate, SpectrumResult
 
 _SCALARS = ("lam", "flip_rate", "noise", "intercept", "norm")
 _MOST_SHOWN = 20
@@ -48,7 +48,7 @@ def as_text(run: dict[str, Any], problems: Sequence[dict[str, Any]]) -> str:
     lines = [
         "{method} on {matrix}, {m} x {n}, with the bits of {bits}: {seconds:.3g} s".format(**run)
     ]
-    lines += [f"skipped in {parts}" for parts in run.get("skipped", ())]
+    lines += _remarks(run)
     for number, facts in enumerate(problems[:_MOST_SHOWN]):
         if len(problems) > 1:
             lines.append(f"problem {number}")
@@ -68,4 +68,49 @@ def as_text(run: dict[str, Any], problems: Sequence[dict[str, Any]]) -> str:
         lines.append(f"  {'converged':<10} {'yes' if facts['converged'] else 'no'}")
     if len(problems) > _MOST_SHOWN:
         lines.append(f"and {len(problems) - _MOST_SHOWN} more problems")
-    return "\n".join(lines + [f"wrote {run[key]}" for key in ("output", "plot") if run[key]])
+    return "\n".join(lines + _written(run))
+
+
+def _remarks(run: dict[str, Any]) -> list[str]:
+    return [*(f"skipped in {parts}" for parts in run.get("skipped", ())), *run.get("notes", ())]
+
+
+def _written(run: dict[str, Any]) -> list[str]:
+    return [f"wrote {run[key]}" for key in ("output", "plot") if run[key]]
+
+
+def describe_tones(result: SpectrumResult) -> dict[str, Any]:
+    """Return the facts that both summaries give about tones."""
+    facts = {
+        name: getattr(result, name).tolist() for name in ("frequencies", "stderr", "amplitudes")
+    }
+    power = np.abs(result.amplitudes) ** 2
+    power = power.mean(axis=1) if power.ndim == 2 else power
+    with np.errstate(divide="ignore", invalid="ignore"):
+        facts["levels"] = (10 * np.log10(power / power.max(initial=0))).tolist()
+    return facts | {name: getattr(result, name) for name in ("noise", "flip_rate", "converged")}
+
+
+def tones_as_text(run: dict[str, Any], tones: dict[str, Any]) -> str:
+    """Format the facts of a search and of its tones for a person."""
+    centre, kind = run["centre_frequency"], "complex" if run["complex"] else "real"
+    line = f"spectrum of {run['capture']}, {run['samples']} {kind} samples"
+    if run["samples"] < run["total_samples"]:
+        line += f" from sample {run['start']} of {run['total_samples']}"
+    line += f" at {run['rate']:.12g} Hz" if run["rate"] else ""
+    line += f", centred on {centre:.12g} Hz" if centre else ""
+    lines = [f"{line}: {run['seconds']:.3g} s", *_remarks(run)]
+    table = [[f"{'offset' if centre else 'frequency'} ({run['unit']})", "stderr", "level (dB)"]]
+    table[0] += ["frequency (Hz)"] * bool(centre and run["rate"])
+    columns = (tones[name] for name in ("frequencies", "stderr", "levels"))
+    for frequency, error, level in zip(*columns, strict=True):
+        # Two digits of the error are shown, and the frequency to the same place.
+        places = max(1 - math.floor(math.log10(error)), 0) if 0 < error < math.inf else 6
+        cells = [f"{frequency:.{places}f}", f"{error:.{places}f}", f"{level:.1f}"]
+        table.append([*cells, f"{frequency + (centre or 0):.{places}f}"][: len(table[0])])
+    widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
+    shown = ["".join(map(str.rjust, row, widths)) for row in table]
+    lines += shown if len(table) > 1 else ["  no tones"]
+    lines += [f"  {name:<10} {tones[name]:.3g}" for name in ("noise", "flip_rate")]
+    lines.append(f"  {'converged':<10} {'yes' if tones['converged'] else 'no'}")
+    return "\n".join(lines + _written(run))

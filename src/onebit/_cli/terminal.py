@@ -2,6 +2,7 @@
 
 import io
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from onebit import OneBitWarning
 from onebit.results import Progress
 
 _PATIENCE, _REFRESH = 1.0, 0.1  # Seconds before the first line, and between lines.
+_BAR_WIDTH = 16
 
 
 def escape_unprintable() -> None:
@@ -31,11 +33,25 @@ def plain_warnings() -> Iterator[list[str]]:
         print("onebit: warning:", message, file=sys.stderr)
 
 
+def _bar(seconds: float) -> str:
+    """Return a block that goes to and fro, since no solver knows how many steps remain."""
+    room = _BAR_WIDTH - 4
+    place = room - abs(int(seconds / _REFRESH) % (2 * room) - room)
+    return f"[{' ' * place}===={' ' * (room - place)}]"
+
+
 @contextmanager
 def progress_line() -> Iterator[Callable[[Progress], None] | None]:
-    """Yield a callback that keeps one line of a terminal up to date, or None off a terminal."""
-    start = time.monotonic()
-    due, width = start + _PATIENCE, 0
+    """Yield a callback that keeps one line of a terminal up to date, or None off a terminal.
+
+    A thread moves the bar between reports, which on a long record are seconds apart.
+    """
+    if not sys.stderr.isatty():
+        yield None
+        return
+    start, status, width = time.monotonic(), "starting", 0
+    is_done, lock = threading.Event(), threading.Lock()
+    due = start + _PATIENCE
 
     def overwrite(line: str) -> None:
         # By spaces, since the classic Windows console prints escape sequences as they are.
@@ -44,15 +60,28 @@ def progress_line() -> Iterator[Callable[[Progress], None] | None]:
         sys.stderr.flush()
         width = len(line)
 
-    def show(progress: Progress) -> None:
+    def refresh() -> None:
         nonlocal due
-        if (now := time.monotonic()) >= due:
-            due = now + _REFRESH
-            line = f"problem {progress.problem + 1}, {progress.stage}, step {progress.step}"
-            overwrite(f"{line}: {progress.support_size} found, {now - start:.0f} s")
+        with lock:
+            if (now := time.monotonic()) >= due:
+                due = now + _REFRESH
+                overwrite(f"{_bar(now - start)} {status}, {now - start:.0f} s")
 
+    def show(progress: Progress) -> None:
+        nonlocal status
+        line = f"problem {progress.problem + 1}, " * bool(progress.problem)
+        status = f"{line}{progress.stage}, step {progress.step}: {progress.support_size} found"
+        refresh()
+
+    def keep_moving() -> None:
+        while not is_done.wait(_REFRESH):
+            refresh()
+
+    (mover := threading.Thread(target=keep_moving, daemon=True)).start()
     try:
-        yield show if sys.stderr.isatty() else None
+        yield show
     finally:
+        is_done.set()
+        mover.join()
         if width:
             overwrite("")

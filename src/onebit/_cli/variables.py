@@ -10,11 +10,13 @@ import numpy as np
 
 from onebit._arrays import Array
 from onebit._cli import rows
-from onebit._cli.sources import Source, Variable, own_name, read_source
+from onebit._cli.naming import BITS_NAMES, MATRIX_NAMES, by_name, named, refuse_stand_in
+from onebit._cli.recordings import open_recording
+from onebit._cli.sources import Source, Variable, packed_bytes, read_source
+from onebit._cli.window import Window, channels_of, read_window, span_of
+from onebit._formats.captures.files import format_of
 
-# Each tuple lists names that are equally telling, whatever their case.
-_MATRIX_NAMES = [("psi",), ("phi", "a", "x", "h", "matrix")]
-_BITS_NAMES = [("y", "bits"), ("b", "signs", "labels")]
+_WINDOW_FLAGS = ("format", "offset", "iq", "start", "samples", "channel")
 
 
 class Found(NamedTuple):
@@ -25,44 +27,13 @@ class Found(NamedTuple):
     matrix: Variable
     bits: Variable
     sources: list[Source]
-
-
-def _named(sources: list[Source], name: str, flag: str) -> Variable:
-    for variable in (variable for source in sources for variable in source.variables):
-        if variable.name == name.removeprefix("/"):
-            return variable
-    raise ValueError(
-        f"{sources[0].path}: it has no numeric variable {name!r} for {flag}, "
-        f"only {', '.join(source.listing() for source in sources)}"
-    )
-
-
-def _rank(name: str, ranks: list[tuple[str, ...]]) -> int:
-    return next((i for i, names in enumerate(ranks) if own_name(name) in names), len(ranks))
-
-
-def _by_name(variables: list[Variable], ranks: list[tuple[str, ...]]) -> list[Variable]:
-    """Return those with the most telling names, or all of them if no name tells."""
-    best = min((_rank(variable.name, ranks) for variable in variables), default=0)
-    # Several names may be links to one array.
-    chosen = {id(v.value): v for v in variables[::-1] if _rank(v.name, ranks) == best}
-    return list(chosen.values())[::-1]
-
-
-def _refuse_stand_in(chosen: Variable, source: Source, ranks: list[tuple[str, ...]]) -> None:
-    """Refuse a variable that was chosen only because one with a more telling name is unread."""
-    for name, sentence in source.unread.items():
-        if _rank(name, ranks) < _rank(chosen.name, ranks):
-            flag = "--matrix" if ranks is _MATRIX_NAMES else "--bits"
-            raise ValueError(
-                f"{source.path}: {sentence}; to use another variable, pass {flag} {chosen.name}"
-            )
+    window: Window | None = None  # If the bits are from a capture.
 
 
 def _sizes_agree(options: argparse.Namespace, matrix: Variable, bits: Variable) -> bool:
     m = matrix.value.shape[options.transpose] if matrix.value.ndim == 2 else 0
     if options.packed:
-        return math.prod(bits.value.shape) == _packed_bytes(m, matrix)
+        return math.prod(bits.value.shape) == _bytes_needed(m, matrix)
     return m in bits.value.shape
 
 
@@ -76,6 +47,15 @@ def _fit_together(options: argparse.Namespace, matrix: Variable, bits: Variable)
     )
 
 
+def _matrices(source: Source, among: list[Variable], options: argparse.Namespace) -> list[Variable]:
+    """Return each choice of a matrix that the flags and names allow."""
+    if options.matrix is not None:
+        return [named([source], options.matrix, "--matrix")]
+    is_alone = len(source.variables) == 1 and not source.unread
+    shaped = [v for v in among if v.is_matrix or is_alone]
+    return by_name([v for v in shaped if v.name != options.bits or not v.name], MATRIX_NAMES)
+
+
 def _pairs(
     sources: list[Source], options: argparse.Namespace, *, in_cells: bool
 ) -> list[tuple[Variable, Variable]]:
@@ -85,19 +65,12 @@ def _pairs(
         [v for v in source.variables if (in_cells or not v.is_in_a_cell) and v.name not in taken]
         for source in (sources[0], sources[-1])
     )
-    if options.matrix is not None:
-        matrices = [_named(sources[:1], options.matrix, "--matrix")]
-    else:
-        is_alone = len(sources[0].variables) == 1 and not sources[0].unread
-        shaped = [v for v in in_data if v.is_matrix or is_alone]
-        matrices = _by_name(
-            [v for v in shaped if v.name != options.bits or not v.name], _MATRIX_NAMES
-        )
+    matrices = _matrices(sources[0], in_data, options)
     if options.bits is not None:
-        candidates = [_named(sources[-1:], options.bits, "--bits")]
+        candidates = [named(sources[-1:], options.bits, "--bits")]
     else:
         several = [v for v in in_bits if math.prod(v.value.shape) > 1]
-        candidates = _by_name(several or in_bits, _BITS_NAMES)
+        candidates = by_name(several or in_bits, BITS_NAMES)
     pairs = [(matrix, bits) for matrix in matrices for bits in candidates if matrix is not bits]
     fits = partial(_fit_together, options)
     if len(pairs) > 1:
@@ -122,7 +95,15 @@ def _lacks_bits(source: Source, options: argparse.Namespace) -> bool:
 
 def find_problem(options: argparse.Namespace) -> Found:
     """Read the files, and find the matrix and the bits in them."""
+    if format_of(options.data):
+        raise ValueError(
+            f"{options.data}: it is a capture; name the matrix's file before it, "
+            "or find its tones with onebit spectrum"
+        )
     sources = [read_source(options.data, options, is_data=True, packed=False)]
+    is_capture = options.bits_file and not options.packed and format_of(options.bits_file)
+    if is_capture or any(getattr(options, flag) is not None for flag in _WINDOW_FLAGS):
+        return _with_capture(sources[0], options)
     if options.bits_file is not None:
         sources += [read_source(options.bits_file, options, is_data=False, packed=options.packed)]
     elif len(sources[0].variables) == 1 or _lacks_bits(sources[0], options):
@@ -137,17 +118,50 @@ def find_problem(options: argparse.Namespace) -> Found:
             "choose them with --matrix NAME and --bits NAME"
         )
     matrix, bits = pairs[0]
-    if options.matrix is None:
-        _refuse_stand_in(matrix, sources[0], _MATRIX_NAMES)
+    _check_matrix(matrix, sources[0], options)
     if options.bits is None:
-        _refuse_stand_in(bits, sources[-1], _BITS_NAMES)
+        refuse_stand_in(bits, sources[-1], BITS_NAMES, "--bits")
+    matrix, bits = rows.without_headers(matrix, bits, options, partial(_sizes_agree, options))
+    Psi = matrix.value.T if options.transpose else matrix.value
+    return Found(Psi, _bits_for(Psi.shape, matrix, bits, options), matrix, bits, sources)
+
+
+def _check_matrix(matrix: Variable, source: Source, options: argparse.Namespace) -> None:
+    if options.matrix is None:
+        refuse_stand_in(matrix, source, MATRIX_NAMES, "--matrix")
     if matrix.value.ndim != 2:
         raise ValueError(
             f"{matrix}: the matrix must have 2 dimensions, not shape {matrix.value.shape}"
         )
-    matrix, bits = rows.without_headers(matrix, bits, options, partial(_sizes_agree, options))
+
+
+def _with_capture(source: Source, options: argparse.Namespace) -> Found:
+    """Find the matrix, and take as many samples as it has rows."""
+    matrices = _matrices(source, source.variables, options)
+    if len(matrices) != 1:
+        raise ValueError(
+            f"{source.path}: cannot tell the matrix among {source.listing()}; "
+            "choose it with --matrix NAME"
+        )
+    _check_matrix(matrices[0], source, options)
+    alone = Variable(source.path, "", np.zeros(1))  # Bits that say nothing about a header.
+    matrix, _ = rows.without_headers(matrices[0], alone, options, lambda *_: True)
     Psi = matrix.value.T if options.transpose else matrix.value
-    return Found(Psi, _bits_for(Psi.shape, matrix, bits, options), matrix, bits, sources)
+    m, is_complex = Psi.shape[0], Psi.dtype.kind == "c"
+    if options.samples not in (None, m):
+        raise ValueError(f"{matrix} has {m} rows, so --samples must be {m}, or be left out")
+    # Packed bits alternate for a complex matrix, as they do outside a capture.
+    is_packed = options.packed or options.format == "packed"
+    path = options.bits_file or options.data
+    with open_recording(path, options, is_complex and is_packed, transpose=False) as recording:
+        total = recording.variable.value.shape[0]
+        is_whole = m <= total < m + (8 if is_packed else 1)
+        if options.start is None and options.samples is None and not is_whole:
+            cure = "choose a window with --start N" if total > m else "is it truncated?"
+            raise ValueError(f"{matrix} has {m} rows but {path} has {total} samples; {cure}")
+        span, channels = span_of(recording, options.start, m), channels_of(recording, options)
+        window = read_window(recording, span, channels, as_signs=options.edges is None)
+    return Found(Psi, window.variable.value, matrix, window.variable, [source], window)
 
 
 def _bits_for(
@@ -175,19 +189,18 @@ def _bits_for(
     raise ValueError(f"{matrix} has {m} rows but {bits} has shape {y.shape}; {'; '.join(cures)}")
 
 
-def _packed_bytes(m: int, matrix: Variable) -> int:
+def _bytes_needed(m: int, matrix: Variable) -> int:
     return -(-m * (2 if matrix.value.dtype.kind == "c" else 1) // 8)
 
 
 def _unpacked(bits: Variable, m: int, matrix: Variable, order: Any) -> Array:
-    packed, needed = bits.dense().ravel(), _packed_bytes(m, matrix)
-    if packed.dtype == np.int8:
-        packed = packed.view(np.uint8)
+    packed, needed = packed_bytes(bits), _bytes_needed(m, matrix)
     if len(packed) != needed:
-        raise ValueError(f"{bits}: it has {len(packed)} bytes, but {m} packed rows take {needed}")
-    if not np.isin(packed, np.arange(256)).all():
-        raise ValueError(f"{bits}: packed bits must be bytes, whole numbers from 0 to 255")
-    signs = 2.0 * np.unpackbits(packed.real.astype(np.uint8), bitorder=order) - 1
+        cure = "; choose a window with --start N" * (len(packed) > needed)
+        raise ValueError(
+            f"{bits}: it has {len(packed)} bytes, but {m} packed rows take {needed}{cure}"
+        )
+    signs = 2.0 * np.unpackbits(packed, bitorder=order) - 1
     return (signs.view(complex) if matrix.value.dtype.kind == "c" else signs)[:m]
 
 
@@ -196,7 +209,7 @@ def find_extra(
 ) -> Variable:
     """Return the vectors that `name` stands for: a variable of a source, or a file of their own."""
     if not Path(name).exists():
-        return _named(sources, name, flag)
+        return named(sources, name, flag)
     source = read_source(Path(name), options, is_data=False, packed=False)
     if len(source.variables) > 1:
         raise ValueError(f"{name}: {flag} needs a file of one array, not of {source.listing()}")

@@ -13,23 +13,27 @@ from onebit._formats import netcdf
 from onebit._formats.contents import Unread
 from onebit._kernels.memory import require_memory
 
-_MOST_LOADED = 1 << 26  # Bytes. A larger matrix stays in its file.
+_MOST_LOADED = 1 << 26  # Bytes. A larger array stays in its file.
 _MOST_NAMES = 16  # Of one group. Links to groups of links would otherwise multiply without end.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _NETCDF_PREFIX = "_nc4_non_coord_"  # Before the name of a variable that a dimension has too.
 
 
 @dataclass(frozen=True)
-class StoredMatrix:
+class StoredArray:
     """A dataset that is read a slice at a time, and that can be transposed."""
 
     dataset: Any
     step: int = 1  # The order of the axes: -1 reverses it.
-    ndim = 2
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """The rows and the columns."""
+    def ndim(self) -> int:
+        """The number of axes, which is 1 or 2."""
+        return len(self.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The rows, and any columns."""
         return self.dataset.shape[:: self.step]  # type: ignore[no-any-return]
 
     @property
@@ -40,20 +44,21 @@ class StoredMatrix:
     @property
     def dtype(self) -> Any:
         """The type of the values, once decoded."""
-        return self[:0, :0].dtype
+        return self[:0].dtype
 
     @property
-    def T(self) -> "StoredMatrix":
+    def T(self) -> "StoredArray":
         """The transpose."""
         return replace(self, step=-self.step)
 
-    def __getitem__(self, key: tuple[slice, slice]) -> Array:
+    def __getitem__(self, key: slice | tuple[slice, ...]) -> Array:
+        key = key if isinstance(key, tuple) else (key, slice(None))[: self.ndim]
         block = _decoded(self.dataset, self.dataset[key[:: self.step]])
         return block if self.step == 1 else block.T
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         require_memory(self.dataset.nbytes)
-        return np.asarray(self[:, :], dtype)
+        return np.asarray(self[:], dtype)
 
 
 def text_attribute(item: Any, name: str) -> str:
@@ -101,7 +106,7 @@ def _absent_source(dataset: Any) -> str | None:
 def _variable(dataset: Any, is_on_disk: bool) -> Any:
     if absent := _absent_source(dataset):
         return Unread(f"has values in the file {absent}, which cannot be found")
-    if dataset.nbytes <= _MOST_LOADED or dataset.ndim < 2:
+    if dataset.nbytes <= _MOST_LOADED:
         return values_of(dataset)
     if dataset.ndim > 2:
         return Unread(f"has {dataset.ndim} dimensions")
@@ -109,7 +114,7 @@ def _variable(dataset: Any, is_on_disk: bool) -> Any:
     offset = dataset.id.get_offset()
     if is_on_disk and offset and dataset.dtype.kind in "biufc" and not is_encoded:
         return np.memmap(dataset.file.filename, dataset.dtype, "r", offset, dataset.shape)
-    return StoredMatrix(dataset)
+    return StoredArray(dataset)
 
 
 def _value(item: Any, is_on_disk: bool) -> Any:

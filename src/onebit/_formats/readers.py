@@ -22,7 +22,7 @@ from onebit._formats.text.table import read_table
 from onebit._optional import require
 
 _KNOWN_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".h5", ".hdf5", ".mtx")
-_COMPRESSIONS = {  # The module, and its suffix and signature.
+COMPRESSIONS = {  # The module, and its suffix and signature.
     "gzip": (".gz", rb"\x1f\x8b"),
     "bz2": (".bz2", rb"BZh\d1AY&SY"),
     "lzma": (".xz", rb"\xfd7zXZ"),
@@ -54,12 +54,22 @@ def read_arrays(path: Path, hints: Hints) -> Contents:
         except UnclearError as error:
             raise UnclearError(f"{path}: {error}", error.hint, *error.choices) from None
         except Exception as error:  # Each library has its own errors for a damaged file.
-            raise _explained(path, error) from None
+            raise explained(path, error) from None
     kept = {name: value for name, value in contents.variables.items() if _is_kept(value)}
     return Contents(kept, contents.notes)
 
 
-def _explained(path: Path, error: Exception) -> Exception:
+def has_known_suffix(path: Path) -> bool:
+    """Tell whether a name says that its file holds arrays, compressed or not."""
+    is_compressed = path.suffix.lower() in (
+        ".zip",
+        *(suffix for suffix, _ in COMPRESSIONS.values()),
+    )
+    return (Path(path.stem) if is_compressed else path).suffix.lower() in _KNOWN_SUFFIXES
+
+
+def explained(path: Path, error: Exception) -> Exception:
+    """Return the error to show for a failure to read a file."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         detail = f" ({error})" if str(error) else ""
         cure = "save the matrix alone as .npy, which is memory-mapped, or allow more memory"
@@ -78,7 +88,7 @@ def _read(file: IO[bytes], name: str, path: Path | None, hints: Hints) -> Conten
     start, suffix = file.read(_HDF5_OFFSETS[-1] + 8), Path(name).suffix.lower()
     file.seek(0)
     is_raw = hints.packed and suffix not in _KNOWN_SUFFIXES  # It could start with anything.
-    for module, (usual_suffix, signature) in _COMPRESSIONS.items():
+    for module, (usual_suffix, signature) in COMPRESSIONS.items():
         if re.match(signature, start) and (suffix == usual_suffix or not is_raw):
             inner_name = Path(name).stem if suffix == usual_suffix else name
             with import_module(module).open(file) as inner:

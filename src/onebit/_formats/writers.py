@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,10 +13,10 @@ import scipy.io
 
 from onebit._arrays import Array
 from onebit._files import replacing
-from onebit.results import DecodeResult, Estimate
+from onebit.results import DecodeResult, Estimate, SpectrumResult
 
 SUFFIXES = (".npy", ".npz", ".mat", ".csv")
-_RAGGED = ("path", "credible_sets")  # Fields that are no plain array.
+_RAGGED = ("credible_sets",)  # Like nested results, these fields are no plain array.
 
 
 def check_destination(path: Path, suffixes: Sequence[str], others: Sequence[Path]) -> None:
@@ -51,11 +51,15 @@ def _set_numbers(result: DecodeResult) -> Array:
     return numbers
 
 
-def _fields(result: Estimate) -> dict[str, Any]:
+def _fields(result: Estimate | SpectrumResult) -> dict[str, Any]:
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     if isinstance(result, DecodeResult):
         values["credible_set"] = _set_numbers(result)
-    return {name: v for name, v in values.items() if v is not None and name not in _RAGGED}
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and name not in _RAGGED and not dataclasses.is_dataclass(value)
+    }
 
 
 def _per_entry(result: Estimate) -> dict[str, Array]:
@@ -76,28 +80,35 @@ def _variables(results: Sequence[Estimate]) -> dict[str, Any]:
     }
 
 
-def _write_csv(file: BinaryIO, results: Sequence[Estimate]) -> None:
-    text = io.TextIOWrapper(file, "utf-8", newline="")
-    writer = csv.writer(text, lineterminator="\n")
+def _entry_rows(results: Sequence[Estimate]) -> Iterator[dict[str, Array]]:
+    """Yield the columns of each problem's rows."""
     for problem, result in enumerate(results):
         x, others = result.x, _per_entry(result)
         del others["x"]
         columns = {"problem": np.full(len(x), problem)} if len(results) > 1 else {}
         columns["index"] = np.arange(len(x))
         columns |= {"x_real": x.real, "x_imag": x.imag} if np.iscomplexobj(x) else {"x": x}
-        columns |= others | {"in_support": others["in_support"].astype(int)}
-        if problem == 0:
+        yield columns | others | {"in_support": others["in_support"].astype(int)}
+
+
+def _write_csv(file: BinaryIO, tables: Iterable[dict[str, Array]]) -> None:
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    for number, columns in enumerate(tables):
+        if number == 0:
             writer.writerow(columns)
         writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
     text.detach()
 
 
-def write_results(path: Path, results: Sequence[Estimate]) -> None:
-    """Write the format that the suffix names."""
-    variables, suffix = _variables(results), path.suffix.lower()
+def _write(
+    path: Path, variables: dict[str, Any], main: str, tables: Iterable[dict[str, Array]]
+) -> None:
+    """Write the format that the suffix names: the `main` variable, all of them, or the tables."""
+    suffix = path.suffix.lower()
     with replacing(path) as file:
         if suffix == ".npy":
-            np.save(file, variables["x"])
+            np.save(file, variables[main])
         elif suffix == ".npz":
             np.savez(file, **variables)
         elif suffix == ".mat":
@@ -105,4 +116,21 @@ def write_results(path: Path, results: Sequence[Estimate]) -> None:
                 variables["support"] = variables["support"] + 1.0
             scipy.io.savemat(file, variables, oned_as="column")
         else:
-            _write_csv(file, results)
+            _write_csv(file, tables)
+
+
+def write_results(path: Path, results: Sequence[Estimate]) -> None:
+    """Write the estimates of one or more problems."""
+    _write(path, _variables(results), "x", _entry_rows(results))
+
+
+def write_tones(path: Path, result: SpectrumResult, setting: dict[str, float | None]) -> None:
+    """Write tones, and those facts of their `setting` that are known."""
+    known = {name: value for name, value in setting.items() if value is not None}
+    columns = {"frequency": result.frequencies, "stderr": result.stderr}
+    is_single = result.amplitudes.ndim == 1
+    for channel, values in enumerate([result.amplitudes] if is_single else result.amplitudes.T):
+        end = "" if is_single else f"_{channel}"
+        columns |= {f"magnitude{end}": np.abs(values), f"phase{end}": np.angle(values)}
+    columns |= {name: np.full(len(result.stderr), value) for name, value in known.items()}
+    _write(path, _fields(result) | known, "frequencies", [columns])

@@ -77,7 +77,8 @@ def blocks(file: IO[bytes]) -> Generator[str, None, None]:
             yield _plain(text + rest)
             text = reader.read(_BLOCK)
     except UnicodeDecodeError:
-        raise ValueError(f"it starts as {encoding} text, but is truncated or not text") from None
+        doubt = f"it starts as {encoding} text, but is truncated or not text"
+        raise UnclearError(doubt, "packed", True) from None
     finally:
         if not file.closed:
             reader.detach()  # The file belongs to the caller.
