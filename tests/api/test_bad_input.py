@@ -1,8 +1,10 @@
+import re
 from functools import partial
 
 import numpy as np
 import pytest
 import scipy.sparse
+from numpy.testing import assert_array_equal
 
 import onebit
 
@@ -109,3 +111,35 @@ def test_bad_options_are_named(problem, solver, name, values):
 def test_bad_simulation_options_are_named(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} "):
         onebit.simulate(**{"m": 5, "n": 10, "s": 2} | bad)
+
+
+def following(advice, y):
+    """Do what the error says."""
+    return eval(re.search(r"pass (.*?);", str(advice.value))[1], {"np": np, "y": y})
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.int8, np.ndarray.tolist, np.float64])
+def test_packed_bits_are_recognised(problem, form):
+    bits = problem.y > 0
+    for y in (bits, np.c_[bits, ~bits]):
+        with pytest.raises(ValueError, match="y looks packed") as advice:
+            onebit.pdasc(problem.Psi[:, :38], packed := form(np.packbits(y, axis=0)))
+        assert_array_equal(following(advice, packed), y)
+    with pytest.raises(ValueError, match="packs complex bits") as advice:
+        onebit.decode(1j * problem.Psi[:150], packed := form(np.packbits(bits)))
+    assert_array_equal(following(advice, packed), problem.y.view(complex))
+
+
+@pytest.mark.parametrize("frequency", [0.003, 0.1234, 0.31])
+@pytest.mark.parametrize("noise", [0.1, 2])
+def test_packed_tones_are_told_from_samples(frequency, noise):
+    wave = np.cos(2 * np.pi * frequency * np.arange(8000))
+    wave += noise * np.random.default_rng(0).standard_normal(8000)
+    with pytest.raises(ValueError, match="it looks packed") as advice:
+        onebit.spectrum(packed := np.packbits(wave > 0))
+    assert_array_equal(following(advice, packed), wave > 0)
+    for samples in (np.int8(12 * wave), np.uint8(128 + 12 * wave), np.digitize(wave, [-1, 0, 1])):
+        with pytest.raises(ValueError, match=r"\d; pass np\.sign"):
+            onebit.spectrum(samples)
+    with pytest.raises(TypeError, match=r"np\.unpackbits\(np\.frombuffer"):
+        onebit.spectrum(packed.tobytes())

@@ -323,3 +323,11 @@ def test_captures_for_decode(command):
     command.reads("data.npz --start 100", y=REAL[100:160])
     np.uint8(np.digitize(PSI[:, 0], [-1, 0, 1])).tofile("codes.u8")
     assert "support    0 " in command.printed("Psi.npy codes.u8 --edges -1,0,1 --method pdasc")
+
+
+def test_bytes_that_look_packed(seen, refusal, command):
+    np.save("packed.npy", np.packbits(Y > 0))
+    assert "look packed, so pass --packed" in command.refuses("Psi.npy packed.npy")
+    np.save("packed.npy", packed := np.packbits(REAL > 0))
+    assert "look like packed bits; pass --packed" in refusal("packed.npy")
+    assert_array_equal(seen("packed.npy --no-packed").y, np.sign(packed - 127.5))

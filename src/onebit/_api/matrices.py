@@ -8,13 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
+from onebit._api.foreign_arrays import converted
+from onebit._api.foreign_operators import Adapter, adapted, refuse_half_precision
 from onebit._api.vectors import numeric_array
 from onebit._kernels.threads import limited_to
 from onebit._optional import is_instance
 from onebit._sensing.base import Sensing, Stored
 from onebit._sensing.chunked import Chunked, wrong_chunks
 from onebit._sensing.dense import Dense, is_usable_in_place
-from onebit._sensing.operator import Operator
+from onebit._sensing.operator import NotAdjointError, Operator
 from onebit._sensing.real_linear import RealLinear, as_operator
 from onebit._sensing.sliced import Sliced
 from onebit._sensing.sparse import Sparse
@@ -46,6 +48,7 @@ class Prepared:
     def __reduce__(self) -> tuple[Any, ...]:
         # Storing only the matrix keeps pickles independent of the internals.
         matrix = self._sensing.matrix
+        matrix = matrix.foreign if isinstance(matrix, Adapter) else matrix
         # An open HDF5 file cannot be pickled, so its values go in its place.
         is_open_file = is_instance(matrix, "h5py", "Dataset") or hasattr(matrix, "chunking")
         return prepare, (matrix[:] if is_open_file else matrix,)
@@ -86,18 +89,26 @@ def _sliced(Psi: Matrix) -> Sliced:
     return Sliced(Psi, (int(chunks[0]), int(chunks[1])) if is_regular else None)
 
 
+def _operator(Psi: Matrix) -> Operator:
+    try:
+        return as_operator(Psi)
+    except NotAdjointError:
+        refuse_half_precision(Psi)  # Rounding may be all that is wrong.
+        raise
+
+
 def as_sensing(Psi: Matrix) -> Stored | Operator:
     """Wrap `Psi`. Its entries are checked later, by its first sweep."""
     if isinstance(Psi, Prepared):
         return Psi._sensing
-    Psi = _unwrapped(Psi)
+    Psi = adapted(converted("Psi", _unwrapped(Psi)))
     if is_instance(Psi, "h5py", "Dataset") and not Psi:
         raise ValueError("Psi is a dataset whose file is closed; keep it open during the call")
     kind: Callable[[Matrix], Stored | Operator]
     if scipy.sparse.issparse(Psi):
         kind = Sparse
     elif hasattr(Psi, "matvec") and hasattr(Psi, "shape"):
-        kind = as_operator
+        kind = _operator
     elif is_instance(Psi, "dask.array", "Array"):
         numeric_array("Psi", np.empty(0, Psi.dtype))
         if type(Psi._meta) not in (np.ndarray, np.memmap):

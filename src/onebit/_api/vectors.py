@@ -6,18 +6,26 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from onebit._api.foreign_arrays import converted
 from onebit._arrays import Array, Floats
 from onebit._optional import is_instance
+from onebit._packed import are_bytes, look_packed
 
 # Beyond these sizes, products with Psi could overflow or lose their digits.
 _SMALLEST, _LARGEST = 1e-140, 1e140
+_BIT_ORDER = '; add bitorder="little" if the lowest bit comes first'
 
 
 def numeric_array(name: str, value: Any) -> Array:
     """Return `value` as an array of numbers, with no copy if it is one."""
     if is_instance(value, "dask.array", "Array"):
         value = value.compute()  # NumPy's conversion would drop the masks of its chunks.
-    array = _rectangular(name, value)
+    if name == "y" and isinstance(value, bytes):
+        raise TypeError(
+            "y must be an array of numbers, not bytes; if they are packed bits, pass "
+            "np.unpackbits(np.frombuffer(y, np.uint8))"
+        )
+    array = _rectangular(name, value := converted(name, value))
     rows = value if array.ndim > 1 and isinstance(value, list | tuple) else []
     if any(map(np.ma.is_masked, [array, *rows])):
         raise ValueError(f"{name} has masked entries; fill them, or drop their rows")
@@ -52,9 +60,8 @@ def _refuse_missing_values(name: str, array: Array) -> None:
 
 def finite_array(name: str, value: object) -> Array:
     """Return a double precision copy of `value`, with booleans as -1 and +1."""
-    if scipy.sparse.issparse(value):
-        value = value.toarray()  # type: ignore[attr-defined]
-    array = numeric_array(name, value)
+    given = converted(name, value)
+    array = numeric_array(name, given.toarray() if scipy.sparse.issparse(given) else given)
     if array.dtype == bool:
         return np.where(array, 1.0, -1.0)
     array = array.astype(complex if array.dtype.kind == "c" else float)
@@ -74,11 +81,16 @@ def as_rows(
     m, n = shape
     if array.size == 0:
         raise ValueError(f"{name} is empty; it needs one value for each of the {m} rows of Psi")
-    if array.shape in ((m,), (1, m), dims):
+    if array.shape in ((m,), (1, m), dims, (1, *dims)):
         return array.reshape(1, m)
     if array.shape[:-1] in ((m,), dims):
         return np.ascontiguousarray(array.reshape(m, -1).T)
-    if array.shape[::-1] == dims or array.shape[1:] == (m,):
+    if name == "y" and array.ndim and len(array) == -(-m // 8) and are_bytes(array):
+        cure = f"y looks packed, so pass np.unpackbits(np.uint8(y), axis=0, count={m}){_BIT_ORDER}"
+    elif name == "y" and array.shape == (-(-m // 4),) and are_bytes(array):
+        signs = f"2.0 * np.unpackbits(np.uint8(y), count={2 * m}) - 1"
+        cure = f"if y packs complex bits, pass ({signs}).view(complex){_BIT_ORDER}"
+    elif array.shape[::-1] == dims or array.shape[1:] == (m,):
         cure = f"{name} looks transposed, so pass np.transpose({name})"
     elif array.shape[1:] == dims:
         cure = f"problems go along the last axis, so pass np.moveaxis({name}, 0, -1)"
@@ -112,8 +124,12 @@ def as_bits(values: Floats, is_complex: bool) -> Floats:
     cure = f"np.sign(y{shift})"
     if is_complex:
         cure = f"np.sign(y.real{shift}) + 1j * np.sign(y.imag{shift})"
+    cure = f"pass {cure}, or use edges for a finer quantiser, or lasso_path for unquantised data"
+    if not is_complex and look_packed(values):
+        cure = f"it looks packed, so pass np.unpackbits(np.uint8(y), axis=0){_BIT_ORDER}"
+    elif not is_complex and are_bytes(values) and high > 127:
+        cure += "; but if it is packed eight bits to a byte, pass np.unpackbits(np.uint8(y))"
     raise ValueError(
         f"y must be bits (booleans, two values, or -1/0/+1), but it has {len(np.unique(values))} "
-        f"distinct values from {low:g} to {high:g}; pass {cure}, or use edges for a finer "
-        "quantiser, or lasso_path for unquantised data"
+        f"distinct values from {low:g} to {high:g}; {cure}"
     )

@@ -74,9 +74,9 @@ def add_reading(group: Any) -> None:
     """Declare the flags that say how to read bits."""
     add = group.add_argument
     add("--bits", metavar="NAME", help="the variable that holds the bits")
-    add("--packed", action="store_true", help="the bits are packed eight to a byte")
-    add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
     either = argparse.BooleanOptionalAction
+    add("--packed", action=either, help="whether the bits are packed eight to a byte")
+    add("--bit-order", choices=["big", "little"], default="big", help="within a byte (big)")
     add("--header", action=either, help="whether a first row of numbers names the columns")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where 1,204 leaves it open")
 

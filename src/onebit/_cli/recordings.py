@@ -14,14 +14,16 @@ import numpy as np
 from onebit._arrays import Array
 from onebit._cli import rows
 from onebit._cli.naming import SAMPLE_NAMES, by_name, named, refuse_stand_in
-from onebit._cli.sources import Source, Variable, own_name, packed_bytes, read_source
+from onebit._cli.sources import UNPACK, Source, Variable, own_name, packed_bytes, read_source
 from onebit._formats.captures.files import format_of, open_stream
 from onebit._formats.captures.raw import raw_stream
 from onebit._formats.captures.stream import Encoding, Stream
 from onebit._formats.readers import has_known_suffix
+from onebit._packed import look_packed
 
 _RATE_NAMES = ("fs", "rate", "sample_rate", "samplerate", "sampling_rate")
 _TIME_NAMES = ("t", "time", "times", "positions")
+_SAMPLES_JUDGED = 4096
 _FEWEST_TIMES = 8  # Fewer samples can rise by chance.
 
 
@@ -119,6 +121,12 @@ def _from_arrays(
     while variable.notes and values.shape[1] > 1 and _are_times(values[:, 0]):
         times, values = values[:, 0].real, values[:, 1:]  # An index may come before the times.
         notes = ["a rising column before the samples gives their times"]
+    start = np.asarray(values[:_SAMPLES_JUDGED])
+    if options.packed is None and len(np.unique(start)) > 2 and look_packed(start):
+        raise ValueError(
+            f"{variable}: its bytes look like packed bits; {UNPACK}, "
+            "or --no-packed if each is a sample"
+        )
     beside = {own_name(v.name): v for v in source.variables if v.name != variable.name}
     for other in (beside[name] for name in _TIME_NAMES if name in beside):
         if math.prod(other.value.shape) == values.shape[0]:

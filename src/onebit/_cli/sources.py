@@ -17,6 +17,7 @@ from onebit._formats.contents import Hints, TableNotes, UnclearError, Unread
 from onebit._formats.readers import read_arrays
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+UNPACK = "pass --packed, which applies np.unpackbits"
 _MOST_LISTED = 20
 _BLOCK_ENTRIES = 1 << 22
 _CURES: dict[tuple[str, bool | str], str] = {

@@ -12,9 +12,10 @@ from onebit._arrays import Array
 from onebit._cli import rows
 from onebit._cli.naming import BITS_NAMES, MATRIX_NAMES, by_name, named, refuse_stand_in
 from onebit._cli.recordings import open_recording
-from onebit._cli.sources import Source, Variable, packed_bytes, read_source
+from onebit._cli.sources import UNPACK, Source, Variable, packed_bytes, read_source
 from onebit._cli.window import Window, channels_of, read_window, span_of
 from onebit._formats.captures.files import format_of
+from onebit._packed import are_bytes
 
 _WINDOW_FLAGS = ("format", "offset", "iq", "start", "samples", "channel")
 
@@ -105,7 +106,9 @@ def find_problem(options: argparse.Namespace) -> Found:
     if is_capture or any(getattr(options, flag) is not None for flag in _WINDOW_FLAGS):
         return _with_capture(sources[0], options)
     if options.bits_file is not None:
-        sources += [read_source(options.bits_file, options, is_data=False, packed=options.packed)]
+        sources += [
+            read_source(options.bits_file, options, is_data=False, packed=bool(options.packed))
+        ]
     elif len(sources[0].variables) == 1 or _lacks_bits(sources[0], options):
         cure = "" if sources[0].unread else "; name a file of bits too"
         raise ValueError(f"{options.data}: it holds no bits, only {sources[0].listing()}{cure}")
@@ -175,6 +178,8 @@ def _bits_for(
     cures = []
     if y.ndim > 2:
         cures.append("bits must have 1 or 2 dimensions")
+    elif y.size == _bytes_needed(m, matrix) and are_bytes(y):
+        cures.append(f"the bits look packed, so {UNPACK}")
     elif n in y.shape:
         verb = "drop" if options.transpose else "add"
         cures.append(f"the matrix looks transposed, so {verb} --transpose")
