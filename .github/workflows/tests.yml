@@ -19,11 +19,11 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           fetch-depth: 0 # The script installs from this clone as from a git URL.
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           # The last is the default, and tools/newest-python finds the other.
           python-version: |
@@ -46,10 +46,10 @@ jobs:
           - { name: Windows with MinGW, runner: windows-2025 }
           - { name: Windows with MSVC, runner: windows-2025, options: -Csetup-args=--vsenv }
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
       - run: pip install ".[test]" ${{ matrix.options }}
