@@ -1,6 +1,5 @@
 """What programs and stored files rely on. Add to these pins; never change them."""
 
-import ast
 import dataclasses
 import inspect
 import pickle
@@ -142,25 +141,44 @@ def test_package_ships_its_types_and_version():
     assert onebit.__version__ == version("onebit")
 
 
-def test_imports_point_down_the_layers():
-    layers = [
-        "_kernels _pdas",
-        "_sensing",
-        "_algorithms",
-        "_api _formats baselines",
-        "_cli _experiments plot sklearn",
+LAYERS = [
+    "_kernels _pdas",
+    "_sensing",
+    "_algorithms",
+    "_api _formats baselines",
+    "_cli _experiments plot sklearn",
+]
+LEVELS = {name: number for number, names in enumerate(LAYERS) for name in names.split()}
+SOURCE = Path(__file__).parents[2] / "src" / "onebit"  # Cython's files are not installed.
+
+
+def imported(text):
+    """The modules that Python or Cython imports, and for ``from`` each name as if it were one."""
+    text = re.sub(r"#.*|\bas \w+", "", re.sub(r'(?s)""".*?"""', "", text))
+    statement = r"^\s*(?:from +(\S+) +)?c?import +(\([^)]*\)|.*)"
+    return [
+        f"{module}.{name}" if module else name
+        for module, names in re.findall(statement, text, re.MULTILINE)
+        for name in re.findall(r"[\w.]+", names)
     ]
-    level = {name: number for number, names in enumerate(layers) for name in names.split()}
-    root = Path(onebit.__file__).parent
-    for path in root.rglob("*.py"):
-        own = level.get(path.relative_to(root).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if (
-                own is not None
-                and isinstance(node, ast.ImportFrom)
-                and node.module.startswith("onebit.")
-            ):
-                package = node.module.split(".")[1]
+
+
+def test_imports_are_found():
+    text = "cimport a.b as c, d\nfrom e cimport (\n  f,  # x\n  g)\ndef h():\n  from .i import j\n"
+    assert imported(text) == ["a.b", "d", "e.f", "e.g", ".i.j"]
+
+
+@pytest.mark.parametrize("suffix", ["py", "pyi", "pyx", "pxd"])
+def test_imports_point_down_the_layers(suffix):
+    paths = list(SOURCE.rglob(f"*.{suffix}"))
+    assert paths
+    for path in paths:
+        own = LEVELS.get(path.relative_to(SOURCE).parts[0].partition(".")[0])
+        for module in imported(path.read_text("utf-8")):
+            assert module[0] != ".", f"{path} has a relative import, which hides its layer"
+            if own is not None and module.startswith("onebit."):
+                package = module.split(".")[1]
                 # Front ends reach the solvers only through the public API.
-                least = own if own == 4 and package != "_formats" else 0
-                assert least <= level.get(package, own) <= own, (path, node.module)
+                is_public = package == "_formats" or package[0] != "_"
+                least = own if own == len(LAYERS) - 1 and not is_public else 0
+                assert least <= LEVELS.get(package, own) <= own, (path, module)
