@@ -2,11 +2,13 @@ site_name: onebit
 site_description: Recover a sparse signal from the signs of its measurements
 strict: true
 use_directory_urls: false  # So that the pages also open straight from the disk.
-watch: [README.md, src/onebit]
-hooks: [tools/site_pages.py]
+watch: [README.md, examples, src/onebit]
+hooks: [tools/site_gallery.py, tools/site_pages.py]
 
 nav:
   - Home: index.md
+  - tutorial.md
+  - Gallery: gallery/index.md
   - Guide:
       - choosing.md
       - inputs.md
@@ -27,7 +29,9 @@ nav:
       - Dashboard: dashboard/index.md
   - Development:
       - architecture.md
-not_in_nav: /source/
+not_in_nav: |
+  /gallery/
+  /source/
 
 validation:
   omitted_files: warn

@@ -1,7 +1,8 @@
 """MkDocs hooks that make a site of pages written to be read in the repository.
 
 The README becomes the home page, and each file outside docs/ that a page links to becomes a page
-under source/. A link that leads nowhere is left alone, for MkDocs to report.
+under source/, unless it is in the gallery. A link that leads nowhere is left alone, for
+MkDocs to report.
 """
 
 import posixpath
@@ -28,6 +29,8 @@ def _place(path):
         return "index.md"
     if path.startswith("docs/"):
         return path.removeprefix("docs/")
+    if example := re.fullmatch(r"examples/(\w+)\.py", path):
+        return f"gallery/{example[1]}.md"
     return f"source/{path.lstrip('.')}.md"  # MkDocs and GitHub Pages leave out hidden folders.
 
 
@@ -55,7 +58,7 @@ def on_files(files, config):
 def on_page_markdown(markdown, page, config, files):
     """Point the links at the site's pages, and bring out what api.md keeps in comments."""
     here = page.file.src_uri
-    if here.startswith("source/"):
+    if here.startswith(("gallery/", "source/")):
         return markdown
 
     def moved(link):
@@ -63,6 +66,6 @@ def on_page_markdown(markdown, page, config, files):
         is_there = files.get_file_from_path(place)
         return posixpath.relpath(place, posixpath.dirname(here) or ".") if is_there else link[0]
 
-    markdown = re.sub(r"<!--\n((?:::: .*\n)+)-->", r"\1", LINK.sub(moved, markdown))
+    markdown = re.sub(r"<!--\n((?:::: .*\n|\n)+)-->", r"\1", LINK.sub(moved, markdown))
     # In a table, GitHub needs a bar in code to be escaped, and MkDocs would print the backslash.
     return re.sub(r"`[^`\n]+`", lambda code: code[0].replace(r"\|", "|"), markdown)
