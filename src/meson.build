@@ -2,7 +2,7 @@
 modules = {
   '': ['_pdas'],
   '_kernels': [
-    'certificate', 'cholesky', 'covariance', 'gram', 'native', 'pivoting', 'system', 'vectors',
+    'cholesky', 'covariance', 'gram', 'native', 'pivoting', 'system', 'vectors',
     'whitening',
   ],
   '_algorithms/bayes': ['sites'],
@@ -10,7 +10,10 @@ modules = {
   '_algorithms/bayes/gaussian': ['newton'],
   '_algorithms/bayes/priors': ['mixtures'],
   '_algorithms/bayes/supports': ['chain', 'laplace'],
-  '_algorithms/lasso': ['members', 'records', 'resident', 'selection'],
+  '_algorithms/lasso': [
+    'certificate', 'driver', 'in_place', 'knots', 'selection', 'steps', 'subspace', 'tables',
+    'trace', 'working_set',
+  ],
 }
 not_installed = []
 foreach folder, names : modules
@@ -28,7 +31,7 @@ foreach folder, names : modules
   endforeach
 endforeach
 foreach name : [
-  'buffers.pxd', 'lapack.pxd', 'normal.pxd',
+  'buffers.pxd', 'lapack.pxd', 'loops.pxd', 'normal.pxd',
   'compiler.h', 'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'platform.c', 'platform.h',
   'tiles.c', 'tiles.h', 'tiling.h',
 ]

@@ -3,14 +3,15 @@
 import numpy as np
 
 
-def kkt_violations(Psi, y, lambdas, coefs):
+def kkt_violations(Psi, y, lambdas, coefs, is_nonnegative=False):
     """Each row's largest violation of the lasso's conditions over all columns, over lambda."""
     # Extended precision, so that the check adds no error of its own to a badly scaled Psi.
     small = np.size(Psi) <= 100_000
     Psi, coefs = (np.asarray(a, np.longdouble if small else float) for a in (Psi, coefs))
     coefs, lambdas = np.atleast_2d(coefs), np.reshape(lambdas, (-1, 1))
     duals = (y - coefs @ Psi.T) @ Psi / len(y)
-    excess = np.where(coefs == 0, np.abs(duals) - lambdas, np.abs(duals - lambdas * np.sign(coefs)))
+    pulls = duals if is_nonnegative else np.abs(duals)
+    excess = np.where(coefs == 0, pulls - lambdas, np.abs(duals - lambdas * np.sign(coefs)))
     return np.maximum(excess / lambdas, 0).max(axis=1).astype(float)
 
 

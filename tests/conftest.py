@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, settings
 
 import onebit
 from onebit._algorithms.bayes import planner
-from onebit._algorithms.lasso import costs, small
+from onebit._algorithms.lasso import small
+from onebit._algorithms.lasso.matrix_free import costs
 from onebit._kernels import native
 
 settings.register_profile(
@@ -59,10 +60,10 @@ def variant(request):
     native.use_variant(native.VARIANTS[-1])
 
 
-@pytest.fixture(params=["compiled", "general"])
+@pytest.fixture(params=["knots", "subspace"])
 def route(request, monkeypatch):
     """Run a test of the lasso as small matrices are solved, and again as large ones are."""
-    if request.param == "general":
+    if request.param == "subspace":
         monkeypatch.setattr(small, "MOST_ENTRIES", 0)
 
 

@@ -7,6 +7,7 @@ cdef struct Figures:
     double unexplained  # The share of y' y that least squares on the support leaves.
     double kkt  # The largest violation of the optimality conditions, over lam.
     double rounding  # The rounding error in that.
+    double score  # EBIC, once a `Selection` has judged the point.
 
 
 cdef class Solver:
@@ -14,6 +15,7 @@ cdef class Solver:
     cdef Py_ssize_t entry_width
 
     cdef int pdas(self, double lam, double tolerance, int max_iter, double ceiling) except -1 nogil
+    cdef int take_steps(self, double lam, int count) except -1 nogil
     cdef int start_from(self, const double *start, Py_ssize_t length, double lam) except -1 nogil
     cdef int continue_to(self, double lam) except -1 nogil
     cdef int settle(self, double lam, double tolerance) except -1 nogil

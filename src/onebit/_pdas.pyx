@@ -30,7 +30,7 @@ NEWTON_STEPS = newton_steps
 FIGURES = np.dtype(
     [
         ("lam", float), ("size", np.intp), ("unexplained", float), ("kkt", float),
-        ("rounding", float),
+        ("rounding", float), ("score", float),
     ],
     align=True,
 )
@@ -49,9 +49,7 @@ cdef class Solver:
         """Overwrite x with up to `count` PDAS steps from (x, d), and return its figures."""
         self.system.x[:], self.system.d[:] = x, d
         with nogil:
-            self.pdas(lam, self.system.tolerance, count, INFINITY)
-            if self.system.is_nonnegative:  # A step that is not the last may cross zero.
-                self.system.restart()
+            self.take_steps(lam, count)
         x[:] = self.system.x
         return self.figures(lam)
 
@@ -115,6 +113,11 @@ cdef class Solver:
                 return True
         return False
 
+    cdef int take_steps(self, double lam, int count) except -1 nogil:
+        self.pdas(lam, self.system.tolerance, count, INFINITY)
+        # A step that is not the last may cross zero.
+        return self.system.restart() if self.system.is_nonnegative else 0
+
     cdef int start_from(self, const double *start, Py_ssize_t length, double lam) except -1 nogil:
         """Set x to `start` and then zeros, or all to zero if that is better at lam."""
         cdef Py_ssize_t j
@@ -165,4 +168,5 @@ cdef class Solver:
             unexplained=1 - self.system.explained() / self.system.y_size ** 2,
             kkt=self.system.violation(lam) / lam,
             rounding=self.system.dual_rounding() / lam,
+            score=0,
         )

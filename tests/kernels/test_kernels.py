@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.problems import complex_normal
 from onebit._kernels import products, whitening
-from onebit._kernels.certificate import Certificate
 from onebit._kernels.cholesky import Factor
 from onebit._kernels.threads import limited_to
+from onebit._kernels.vectors import unit_length
 
 SHAPES = [(1, 1), (1, 37), (37, 1), (7, 9), (33, 65), (101, 1031), (1031, 101), (9, 8300)]
 
@@ -126,23 +126,9 @@ def test_factor_solves_and_skips_dependent_columns():
     assert_allclose(block @ factor.solve(right_side), right_side, atol=1e-10)
 
 
-@pytest.mark.usefixtures("variant")
-def test_certificate_never_clears_a_violator_and_tightens_with_each_sweep():
-    rng = np.random.default_rng(6)
-    Psi, y = rng.standard_normal((83, 777)), rng.standard_normal(83)
-    solutions, lambdas = rng.standard_normal((9, 12)).cumsum(axis=0) / 30, np.linspace(0.6, 0.3, 9)
-    skip = (np.arange(777) < 12).view(np.uint8)
-    violates = np.abs((y - solutions @ Psi[:, :12].T) @ Psi) / 83 > lambdas[:, None]
-    violates[:, :12] = False
-    violators = set(np.flatnonzero(violates.any(axis=0)))
-    certificate = Certificate(y, y @ Psi, np.linalg.norm(Psi, axis=0), skip, 32, 3, 1, False)
-    certificate.load(solutions, Psi[:, :12].T.copy(), lambdas, np.zeros(9))
-    for _ in range(3):
-        assert violators <= set(certificate.screen(1.0, 777)[1])
-        certificate.extend(certificate.directions() @ Psi)
-    cleared, suspects = certificate.screen(1.0, 777)
-    assert certificate.is_exact()
-    assert set(suspects) == violators != set()
-    assert (
-        cleared == violates.any(axis=1).argmax() == certificate.check_exactly(Psi.T[12:].copy())[0]
-    )
+@pytest.mark.parametrize("dtype", ["i8", "u8", "i4", "c8", ">f8"])
+def test_kernels_refuse_other_types_of_the_same_size(dtype):
+    with pytest.raises(ValueError, match="type"):
+        unit_length(np.ones(6, dtype))
+    with pytest.raises(ValueError, match="floats or small integers"):
+        products.dots(np.ones((1, 3)), np.ones((2, 3), dtype))

@@ -185,3 +185,22 @@ def test_options():
         onebit.pdasc(Psi, Y, joint=True, select="vote")
     with pytest.raises(TypeError, match="joint must be True or False"):
         onebit.pdasc(Psi, Y[:, 0], joint=1)
+
+
+@pytest.mark.usefixtures("route")
+def test_a_support_of_one_ends_each_path_at_its_first_point():
+    drawn = onebit.simulate(300, 200, 1, sigma=0.1, snapshots=3, rng=0)
+    for y, result in zip(drawn.y.T, onebit.pdasc(drawn.Psi, drawn.y, joint=True), strict=True):
+        column = drawn.Psi[:, result.support.item()]
+        assert result.path.lambdas == pytest.approx([0.95 * abs(column @ y) / 300])
+        assert result.coef[result.support] == pytest.approx(0.05 * column @ y / (column @ column))
+
+
+@pytest.mark.parametrize("kind", ["twice", "eight times", "fractions", "uneven", "huge"])
+def test_repeated_rows_are_not_fresh_evidence(kind):
+    for seed in range(3):
+        drawn = onebit.simulate(400, 1000, 5, sigma=0.2, flip=0.02, snapshots=4, rng=seed)
+        uneven = np.random.default_rng(seed).integers(0, 6, 400)
+        weights = {"twice": 2, "eight times": 8, "fractions": 2.5, "uneven": uneven, "huge": 1e9}
+        found = onebit.pdasc(drawn.Psi, drawn.y, joint=True, weights=weights[kind])[0].support
+        assert found.tolist() == np.flatnonzero(drawn.x[:, 0]).tolist()

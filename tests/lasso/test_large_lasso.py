@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 import onebit
 from benchmarks import problems
 from benchmarks.problems import noisy_bits, signs, sparse_signal
-from onebit._algorithms.lasso import costs
+from onebit._algorithms.lasso.matrix_free import costs
 
 KINDS = pytest.mark.parametrize("kind", [Products, Helpful, scipy.sparse.csc_array])
 

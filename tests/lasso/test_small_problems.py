@@ -1,8 +1,9 @@
-"""The compiled route for small matrices, against the general one and the optimality conditions."""
+"""The screen of small matrices, against that of large ones and the optimality conditions."""
 
 import pickle
 import threading
 import weakref
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -67,7 +68,7 @@ def assert_same_result(result, expected):
 def test_routes_agree(monkeypatch, kind, options):
     Psi, Y = drawn(8, kind=kind)
     with monkeypatch.context() as patch:
-        patch.setattr(solve, "_complete", None)
+        patch.setattr(solve, "_job", None)
         together = onebit.pdasc(Psi, Y, **options)  # By the whole Gram matrix.
         alone = [onebit.pdasc(Psi, y, **options) for y in Y.T[:3]]
     monkeypatch.setattr(small, "MOST_ENTRIES", 0)
@@ -89,11 +90,12 @@ def test_points_between_knots_are_optimal(m, n, nu, rho):
 
 
 @pytest.mark.parametrize("kind", ["C", "complex"])
-@pytest.mark.parametrize("limit", [("MOST_COLUMNS", 10), ("MOST_COLUMNS", 52), ("MOST_POINTS", 20)])
-def test_a_path_without_room_goes_on_in_the_general_way(monkeypatch, kind, limit):
+@pytest.mark.parametrize("capacity", [2, 52])
+def test_a_workspace_grows_with_its_path(monkeypatch, kind, capacity):
     Psi, Y = drawn(6, kind=kind)
     expected, steps = onebit.pdasc(Psi, Y, select="vote"), []
-    monkeypatch.setattr(small, *limit)
+    monkeypatch.setattr(small, "usual_capacity", lambda *_: capacity)
+    monkeypatch.setattr(small, "_idle", deque(maxlen=0))
     results = onebit.pdasc(Psi, Y, select="vote", callback=steps.append)
     for number, result in enumerate(results):
         assert_same_result(result, expected[number])
@@ -197,7 +199,7 @@ def test_a_batch_with_huge_means_keeps_its_digits():
         )
 
 
-def test_the_short_way_leaves_y_alone_and_warns_at_the_caller():
+def test_a_call_leaves_y_alone_and_warns_at_the_caller():
     rng = np.random.default_rng(0)
     Psi, y = rng.standard_normal((200, 100)), rng.integers(0, 2, 200).astype(float)
     with pytest.warns(onebit.NoSignalWarning) as caught:

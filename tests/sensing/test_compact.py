@@ -12,8 +12,8 @@ import onebit
 from benchmarks.problems import complex_normal, signs, sparse_signal
 from onebit._algorithms.lasso import small
 from onebit._kernels import native, products
-from onebit._kernels.certificate import Certificate
 from onebit._sensing import dense
+from onebit._sensing.base import Estimates
 from onebit._sensing.centred import Centred, orthonormal
 from onebit._sensing.real_form import RealForm, RealSignal
 from onebit._sensing.rows import Reweighted
@@ -123,26 +123,26 @@ def test_bounds_hold_for_the_worst_vectors_through_every_wrapper(kind, is_prepar
             assert (np.abs(values[:, columns] - vectors @ exact.T) <= bounds).all()
 
 
-def test_certificate_allows_for_estimates_that_hide_violators():
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("error", [0.003, 0.03, 0.3])
+def test_estimates_that_hide_violators_do_not_mislead_the_path(monkeypatch, error):
     rng = np.random.default_rng(2)
     Psi, y = rng.standard_normal((83, 777)), rng.standard_normal(83)
-    solutions, lambdas = rng.standard_normal((9, 12)).cumsum(axis=0) / 30, np.geomspace(3, 0.3, 9)
-    residuals = y - solutions @ Psi[:, :12].T
-    duals, skip = residuals @ Psi, (np.arange(777) < 12).view(np.uint8)
-    violators = set(np.flatnonzero((np.abs(duals) / 83 > lambdas[:, None]).any(axis=0) & ~skip))
-    wrong = Psi - np.outer(residuals[-1] / np.linalg.norm(residuals[-1]), np.sign(duals[-1]))
-    norms, errors = np.linalg.norm(Psi, axis=0), np.ones(777)
-    certificate = Certificate(y, y @ wrong, norms, skip, 32, 3, 1, False, errors)
-    certificate.load(solutions, Psi[:, :12].T.copy(), lambdas, np.zeros(9))
-    while not certificate.is_complete():
-        certificate.extend(certificate.directions(True) @ wrong, errors)
-        assert violators <= set(certificate.screen(1.0, 777)[1])
-    assert violators > set(certificate.screen(0.0, 777)[1])
-    assert certificate.is_coarse()
-    certificate.forget_estimates()
-    while not certificate.is_exact():
-        certificate.extend(certificate.directions() @ Psi)
-    assert violators == set(certificate.screen(1.0, 777)[1])
+    expected = onebit.lasso_path(Psi, y)
+    # Each column errs as far as it may, against its own dual at the end of the path.
+    residual = y - Psi @ expected.coefs.toarray()[-1]
+    errors = error * np.linalg.norm(Psi, axis=0)
+    wrong = Psi - np.outer(residual / np.linalg.norm(residual), errors * np.sign(residual @ Psi))
+
+    def estimate(self, vectors):
+        self.columns_per_sweep = 12
+        self.correlate(vectors)
+        return Estimates(vectors @ wrong, errors)
+
+    monkeypatch.setattr(small, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(dense.Dense, "estimate", estimate)
+    assert worst_kkt(Psi, y, onebit.lasso_path(Psi, y)) < 1e-9
+    assert worst_kkt(Psi, y, onebit.lasso_path(wrong, y)) > 1e-3
 
 
 @pytest.mark.parametrize("is_prepared", [False, True])

@@ -56,6 +56,7 @@ class Group:
         edges: Floats | None,
     ) -> None:
         self.problems, self._given_rows, self.edges = problems, matrix.shape[0], edges
+        self._given_weights, self._parts = weights, parts
         self._rows: Indices | None = None
         self.weights: Floats | None = None
         if weights is not None:
@@ -75,6 +76,24 @@ class Group:
         """The size of each problem."""
         (rows, n), width = self.matrix.shape, self.matrix.entry_width
         return Size(rows, rows if self.weights is None else self.weights.sum(), n // width, width)
+
+    @property
+    def distinct_size(self) -> Size:
+        """The size in independent observations. A row's copies share its noise, and add none.
+
+        A weighted correlation with noise varies as that of ``sum(w)^2 / sum(w^2)`` rows (Kish).
+        """
+        size, weights = self.size, self._given_weights
+        if weights is None:
+            return size
+        effective = (
+            self._parts
+            * (weights.sum() / weights.max()) ** 2
+            / np.sum((weights / weights.max()) ** 2)
+        )
+        return size._replace(
+            rows=self._parts * int(np.count_nonzero(weights)), m=min(size.m, effective)
+        )
 
     @cached_property
     def sensing(self) -> Sensing:
@@ -97,12 +116,17 @@ class Group:
             return np.asarray(self.matrix.apply(x[None])[0])
         return np.asarray(combine(x[None, support], self.matrix.columns(support))[0])
 
-    def intercepts(self, problem: int, coefs: Any) -> Array | None:
-        """Return the intercept of least squares beside each row of the sparse `coefs`."""
-        if not isinstance(self.sensing, Centred) or self.sensing.loadings is None:
+    def intercepts(self, problem: int, coefs: Any, loadings: Floats | None) -> Array | None:
+        """Return the intercept of least squares beside each row of the sparse `coefs`.
+
+        The `loadings` are None if `sensing` has learnt them itself.
+        """
+        if not self.covariates.has_intercept:
             return None
+        assert isinstance(self.sensing, Centred)
         values = self._values[None, problem - self.problems.start]
-        loadings = self.sensing.loadings
+        loadings = self.sensing.loadings if loadings is None else loadings
+        assert loadings is not None
         if self.matrix.entry_width == 2:
             loadings = from_pairs(loadings).conj()
         coordinates = dots(values, self._basis) - (coefs @ loadings.T).real

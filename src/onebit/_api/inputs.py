@@ -73,11 +73,8 @@ class Inputs:
         is_real = options.flag("real", real) or self.is_nonnegative
         self._edges = None if edges is None else checked_edges(edges)
         base, self.call = as_sensing(Psi), call
-        self.shape, self.is_dense, self._has_T = (
-            given_shape(base),
-            is_dense(base),
-            hasattr(Psi, "T"),
-        )
+        self.shape, self.is_dense = given_shape(base), is_dense(base)
+        self._has_T = hasattr(type(Psi), "T")  # On the object itself, some libraries' `T` raises.
         dims = tuple(map(int, getattr(base.matrix, "dimsd", None) or ()))  # As in PyLops.
         self._dims = dims if dims and math.prod(dims) == self.shape[0] else self.shape[:1]
         self._weights = None if weights is None else checked_weights(weights, self._as_rows)

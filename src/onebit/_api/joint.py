@@ -4,31 +4,23 @@ Once the support is found, each snapshot has a lasso path of its own on those co
 the first point that uses them all, which gives the snapshot its `coef` and `lam`.
 """
 
-from functools import partial
-
 import numpy as np
 
 from onebit._algorithms.entries import whole_entries
-from onebit._algorithms.joint.search import JointFit, JointSearch
+from onebit._algorithms.joint.search import JointSearch
 from onebit._algorithms.joint.tableau import Snapshots
-from onebit._algorithms.lasso.plan import Plan
-from onebit._algorithms.lasso.refit import least_squares_on_support
+from onebit._algorithms.lasso.plan import Outcome, Plan
 from onebit._algorithms.lasso.solve import solve_paths
-from onebit._algorithms.lasso.trace import Trace
-from onebit._api.estimates import calibrated_fields
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
-from onebit._api.lasso import standardized
-from onebit._api.paths import factors_of, path_result
+from onebit._api.paths import pdasc_result
 from onebit._arrays import Floats, Indices
 from onebit._sensing.dense import Dense
 from onebit._warnings import NoSignalWarning
 from onebit.results import PdascResult
 
 
-def joint_results(
-    inputs: Inputs, groups: list[Group], grid: Plan, refit: bool, standardize: bool
-) -> list[PdascResult] | None:
+def joint_results(inputs: Inputs, groups: list[Group], grid: Plan) -> list[PdascResult] | None:
     """Return a result for each snapshot, or None if no column explains any of them at all."""
     reports = inputs.call.reporters(range(len(inputs.y)))
     fit = _search(inputs, groups, grid.max_support).run(reports[0])
@@ -48,12 +40,13 @@ def joint_results(
     for group, coefficients in zip(groups, fit.coefficients, strict=True):
         part = Dense(group.sensing.columns(columns).T)
         part.entry_width = width
-        own_fit = fit._replace(coefficients=coefficients)
-        results += solve_paths(
-            *(standardized(part, standardize), group.targets, plan),
-            reports=reports[group.problems.start : group.problems.stop],
-            publish=partial(_result, inputs, group, own_fit, columns, refit),
-        )
+        own = reports[group.problems.start : group.problems.stop]
+        outcomes = solve_paths(part, group.targets, plan, own)
+        for problem, outcome, x in zip(group.problems, outcomes, coefficients, strict=True):
+            if not plan.refit or (plan.is_nonnegative and x.min() < 0):
+                x = outcome.x
+            whole = _on_all_columns(outcome._replace(x=x), columns, inputs.sensing.shape[1], width)
+            results.append(pdasc_result(inputs, group, plan, problem, whole, fit.support.copy()))
     return results
 
 
@@ -63,7 +56,7 @@ def _search(inputs: Inputs, groups: list[Group], max_support: int | None) -> Joi
             return residuals
         return groups[number].for_given_rows(residuals[0], 0)[None]
 
-    sizes = [group.size for group in groups]
+    sizes = [group.distinct_size for group in groups]
     snapshots = [  # Bits that weigh next to nothing must still leave room for a guess.
         Snapshots(group.sensing, group.targets, max(size.m - len(group.covariates.basis), 4))
         for group, size in zip(groups, sizes, strict=True)
@@ -73,30 +66,13 @@ def _search(inputs: Inputs, groups: list[Group], max_support: int | None) -> Joi
     return JointSearch(snapshots, align, typical, max_support or typical.n, inputs.is_nonnegative)
 
 
-def _result(
-    inputs: Inputs,
-    group: Group,
-    fit: JointFit,
-    columns: Indices,
-    refit: bool,
-    number: int,
-    trace: Trace,
-) -> PdascResult:
-    if trace.stop_reason == "max_support":
-        trace.stop_reason = "selection"
-    path = path_result(inputs.call, group, number, trace, fit.support)
-    factors, last = factors_of(trace), max(trace.count - 1, 0)
-    scale = 1.0 if factors is None else factors
-    coef, x = np.zeros(inputs.sensing.shape[1]), np.zeros(inputs.sensing.shape[1])
-    coef[columns], x[columns] = scale * trace.solution(last), fit.coefficients[number]
-    if refit and inputs.is_nonnegative and fit.coefficients[number].min() < 0:
-        x[columns] = scale * least_squares_on_support(trace, last)[0] if trace.count else 0
-    fields = calibrated_fields(inputs, x if refit else coef, group.problems[number], group)
-    fields["support"] = fit.support.copy()
-    return PdascResult(
-        **fields,
-        converged=path.converged and not inputs.call.is_stopped,
-        coef=inputs.from_real(coef),
-        lam=float(path.lambdas[last]) if trace.count else 0.0,
-        path=path,
+def _on_all_columns(outcome: Outcome, columns: Indices, n: int, width: int) -> Outcome:
+    coef, x = np.zeros(n), np.zeros(n)
+    coef[columns], x[columns] = outcome.coef, outcome.x
+    values, entries, starts = outcome.rows
+    return outcome._replace(
+        rows=(values, columns[width * entries] // width, starts),
+        stop_reason=outcome.stop_reason.replace("max_support", "selection"),
+        coef=coef,
+        x=x,
     )

@@ -1,70 +1,54 @@
 """The lasso solvers, which take any y as given."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms.lasso.plan import Plan
-from onebit._algorithms.lasso.selection import Selection
+from onebit._algorithms.lasso.plan import Plan, geometric_grid
 from onebit._algorithms.lasso.solve import solve_paths
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch
-from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.paths import path_result
 from onebit._api.vectors import finite_array
 from onebit._arrays import Floats
-from onebit._sensing.base import Sensing
-from onebit._sensing.scaled import Scaled
 from onebit.results import LassoPath, PdasResult
 
 _SMALLEST_LAMBDA = 1e-290  # Its reciprocal must be finite, with room to spare.
-_NORM_BUDGET = 4096  # Products that `standardize` may spend on an operator's exact norms.
 
 
-def grid_plan(rho: float, max_grid: int, max_iter: int | None, max_support: int | None) -> Plan:
+def grid_plan(
+    rho: float,
+    max_grid: int,
+    max_iter: int | None,
+    max_support: int | None,
+    standardize: bool,
+    refit: bool = False,
+) -> Plan:
     """Check the options of a geometric path."""
     return Plan(
-        rho=options.number("rho", rho, 0, 1),
-        max_grid=options.integer("max_grid", max_grid),
+        geometric_grid(options.number("rho", rho, 0, 1), options.integer("max_grid", max_grid)),
+        is_geometric=True,
         max_iter=options.optional_integer("max_iter", max_iter),
         max_support=options.optional_integer("max_support", max_support),
+        refit=options.flag("refit", refit),
+        standardize=options.flag("standardize", standardize),
     )
 
 
-def for_group(plan: Plan, inputs: Inputs, group: Group, select: str | None = None) -> Plan:
-    """Complete a plan. A geometric path gets the paper's cap, unless it was given another."""
-    size, is_capped = group.size, plan.lambdas is None
-    return plan._replace(
-        max_support=(plan.max_support or size.max_support) if is_capped else None,
-        selection=None if select is None else Selection(select, size),
-        is_nonnegative=inputs.is_nonnegative,
-        is_dense=inputs.is_dense,
-    )
-
-
-def standardized(sensing: Sensing, standardize: object) -> Sensing:
-    """Return the matrix whose entries are all penalised alike."""
-    return Scaled(sensing, _NORM_BUDGET) if options.flag("standardize", standardize) else sensing
-
-
-def _solve_all(
-    inputs: Inputs, plan: Plan, intercept: object = False, standardize: object = False
-) -> list[LassoPath]:
+def _solve_all(inputs: Inputs, plan: Plan, intercept: object = False) -> list[LassoPath]:
     paths, call = [], inputs.call
     for group in inputs.groups(intercept):
-        paths += solve_paths(
-            standardized(group.sensing, standardize),
-            group.targets,
-            for_group(plan, inputs, group),
-            reports=call.reporters(group.problems),
-            publish=partial(path_result, call, group),
-        )
+        own = plan.completed(group.size, inputs.is_nonnegative, inputs.is_dense)
+        outcomes = solve_paths(group.sensing, group.targets, own, call.reporters(group.problems))
+        paths += [
+            path_result(call, group, own, *both)
+            for both in zip(group.problems, outcomes, strict=True)
+        ]
     return paths
 
 
@@ -159,14 +143,14 @@ def lasso_path(
         inputs = Inputs(
             Psi, y, call, bits=False, weights=weights, real=real, nonnegative=nonnegative
         )
-        plan = grid_plan(rho, max_grid, max_iter, max_support)
+        plan = grid_plan(rho, max_grid, max_iter, max_support, standardize)
         if lambdas is None:
-            paths = _solve_all(inputs, plan, intercept, standardize)
+            paths = _solve_all(inputs, plan, intercept)
         else:
             values = _checked_lambdas(lambdas)
             order = np.argsort(-values, kind="stable")
-            plan = plan._replace(lambdas=values[order])
-            paths = _solve_all(inputs, plan, intercept, standardize)
+            plan = plan._replace(grid=values[order], is_geometric=False, max_support=None)
+            paths = _solve_all(inputs, plan, intercept)
             if (np.diff(order) < 0).any():
                 paths = [_reordered(path, order) for path in paths]
     return paths[0] if len(paths) == 1 else tuple(paths)

@@ -1,25 +1,20 @@
 """The paper's sparse decoder."""
 
-from functools import partial
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms.lasso.refit import least_squares_on_support
 from onebit._algorithms.lasso.selection import RULES
 from onebit._algorithms.lasso.solve import solve_paths
-from onebit._algorithms.lasso.trace import Trace
-from onebit._api import options, plain
-from onebit._api.call import Callback, solver_call, warn
-from onebit._api.estimates import calibrated_fields, one_or_batch
-from onebit._api.groups import Group
+from onebit._api import options
+from onebit._api.call import Callback, solver_call
+from onebit._api.estimates import one_or_batch
 from onebit._api.inputs import Inputs
 from onebit._api.joint import joint_results
-from onebit._api.lasso import for_group, grid_plan, standardized
+from onebit._api.lasso import grid_plan
 from onebit._api.matrices import Matrix
-from onebit._api.paths import factors_of, path_result
-from onebit._warnings import ConvergenceWarning, NoSignalWarning
+from onebit._api.paths import pdasc_result
+from onebit._warnings import NoSignalWarning
 from onebit.results import PdascResult
 
 _NO_EVIDENCE = (
@@ -32,7 +27,7 @@ def pdasc(
     Psi: Matrix,
     y: ArrayLike,
     *,
-    select: str = "auto",
+    select: Literal["auto", "vote", "ebic"] = "auto",
     rho: float = 0.95,
     max_grid: int = 200,
     max_iter: int | None = None,
@@ -113,20 +108,8 @@ def pdasc(
     >>> np.array_equal(result.support, np.flatnonzero(problem.x))
     True
     """
-    select = options.choice("select", select, RULES)
-    refit, grid = options.flag("refit", refit), grid_plan(rho, max_grid, max_iter, max_support)
-    if (
-        standardize is intercept is nonnegative is real is joint is False
-        and max_iter is thresholds is weights is edges is None
-        and callback is None
-        and plain.is_plain(y, Psi)
-    ):
-        threads = options.optional_integer("threads", threads)
-        if answer := plain.decoded(Psi, y, grid, select, refit, threads):
-            if answer[1] <= 0:
-                warn(NoSignalWarning, _NO_EVIDENCE)
-            return answer[0]
-
+    options.choice("select", select, RULES)
+    grid = grid_plan(rho, max_grid, max_iter, max_support, standardize, refit)
     with solver_call("lower max_support", threads, callback) as call:
         inputs = Inputs(
             Psi,
@@ -146,43 +129,15 @@ def pdasc(
                     "for several snapshots; with joint=True, leave select as 'auto'"
                 )
             groups = list(inputs.groups(intercept, thresholds))
-            standardize = options.flag("standardize", standardize)
-            if together := joint_results(inputs, groups, grid, refit, standardize):
+            if together := joint_results(inputs, groups, grid):
                 return one_or_batch(together)
         results: list[PdascResult] = []
         for group in inputs.groups(intercept, thresholds):
-            results += solve_paths(
-                standardized(group.sensing, standardize),
-                group.targets,
-                for_group(grid, inputs, group, select),
-                reports=call.reporters(group.problems),
-                publish=partial(_result, inputs, group, refit),
-            )
+            plan = grid.completed(group.size, inputs.is_nonnegative, inputs.is_dense, select)
+            reports = call.reporters(group.problems)
+            outcomes = solve_paths(group.sensing, group.targets, plan, reports)
+            for problem, outcome in zip(group.problems, outcomes, strict=True):
+                results.append(pdasc_result(inputs, group, plan, problem, outcome))
+                if outcome.evidence <= 0 and len(outcome.sizes) and not call.is_stopped:
+                    call.warn(NoSignalWarning, _NO_EVIDENCE)
     return one_or_batch(results)
-
-
-def _result(inputs: Inputs, group: Group, refit: bool, number: int, trace: Trace) -> PdascResult:
-    call, sensing, problem = inputs.call, trace.sensing, group.problems[number]
-    factors = factors_of(trace)
-    path = path_result(call, group, number, trace)
-    if not trace.count:
-        coef, x, lam, is_fitted = np.zeros(sensing.shape[1]), np.zeros(sensing.shape[1]), 0.0, True
-    else:
-        index, evidence = trace.choice
-        if evidence <= 0 and not call.is_stopped:
-            call.warn(NoSignalWarning, _NO_EVIDENCE)
-        coef, lam = trace.solution(index), path.lambdas.item(index)
-        x, is_fitted = coef, True
-        if refit:
-            x, is_fitted = least_squares_on_support(trace, index)
-            if not is_fitted:
-                call.warn(ConvergenceWarning, "the refit did not converge; pass refit=False")
-        if factors is not None:
-            coef, x = coef * factors, x * factors
-    return PdascResult(
-        **calibrated_fields(inputs, x, problem, group),
-        converged=path.converged and is_fitted and path.stop_reason != "callback",
-        coef=inputs.from_real(coef),
-        lam=lam,
-        path=path,
-    )

@@ -29,15 +29,6 @@ cdef enum:
     STRIDE = CHUNK + LINE  # Rows that were a page apart would compete for the same cache sets.
 
 
-cdef struct Task:
-    Rows rows
-    const double *weights  # May be NULL.
-    double *gram
-    Py_ssize_t stride
-    Py_ssize_t first  # The rows of the Gram matrix from this one to `rows.count` are wanted.
-    Py_ssize_t spacing  # Two if only the even ones need products.
-
-
 def fill_gram(
     gram, matrix, Py_ssize_t start, weights, double scale, int threads, bint is_paired=False
 ):
@@ -46,36 +37,42 @@ def fill_gram(
     If `matrix` `is_paired`, as `products.fill_gram` describes, that takes half the work.
     """
     cdef Rows rows = rows_of(matrix), out = rows_of(gram)
-    cdef Py_ssize_t i, j, stop, count = rows.count
+    cdef Py_ssize_t count = rows.count
     if min(out.count, out.length) < count or out.type != OF_DOUBLE or rows.type > OF_SINGLE:
         raise ValueError("the operands of a Gram matrix do not match")
     if is_paired and (start % 2 or count % 2 or weights is not None):
         raise ValueError("paired rows must be whole and unweighted")
-    cdef double *entries = <double *>out.data
-    cdef Task task = Task(rows, NULL, entries, out.stride, start, 1 + is_paired)
+    cdef Task task = Task(rows, NULL, <double *>out.data, out.stride, start, 1 + is_paired)
+    cdef double last_poll = 0
     if weights is not None:
         task.weights = doubles_of(weights, rows.length)
-    cdef double work = <double>count * rows.length, last_poll = 0  # For one row.
-    cdef Py_ssize_t step = slice_length(GROUP, work)
-    cdef Division division = Division(size=0, cost=0, grain=4, longest=0)
     with nogil:
-        while task.first < count:
-            task.rows.count = division.size = stop = min(task.first + step, count)
-            division.cost = (stop - task.first) * (stop + task.first) / 2.0 * rows.length
-            division.cost /= task.spacing
-            # The pieces of a triangle shrink. With two each, the threads finish together.
-            division.longest = min(stop // (2 * threads) + 1, BLOCK)
-            for i in range(task.first, stop):
-                memset(entries + i * out.stride, 0, stop * sizeof(double))
-            do_in_pieces(add_columns, &task, division, threads)
-            for i in range(task.first, stop):
-                if is_paired and i % 2 == 0:
-                    turn(entries + i * out.stride, entries + (i + 1) * out.stride, i)
-                for j in range(i + 1):
-                    entries[i * out.stride + j] *= scale
-                    entries[j * out.stride + i] = entries[i * out.stride + j]
-            task.first = stop
-            poll_interrupt(&last_poll)
+        complete(task, scale, threads, &last_poll)
+
+
+cdef int complete(Task task, double scale, int threads, double *last_poll) except -1 nogil:
+    cdef Py_ssize_t i, j, stop, count = task.rows.count, stride = task.stride
+    cdef Py_ssize_t step = slice_length(GROUP, <double>count * task.rows.length)
+    cdef Division division = Division(size=0, cost=0, grain=4, longest=0)
+    cdef double *gram = task.gram
+    while task.first < count:
+        task.rows.count = division.size = stop = min(task.first + step, count)
+        division.cost = (stop - task.first) * (stop + task.first) / 2.0 * task.rows.length
+        division.cost /= task.spacing
+        # The pieces of a triangle shrink. With two each, the threads finish together.
+        division.longest = min(stop // (2 * threads) + 1, BLOCK)
+        for i in range(task.first, stop):
+            memset(gram + i * stride, 0, stop * sizeof(double))
+        do_in_pieces(add_columns, &task, division, threads)
+        for i in range(task.first, stop):
+            if task.spacing == 2 and i % 2 == 0:
+                turn(gram + i * stride, gram + (i + 1) * stride, i)
+            for j in range(i + 1):
+                gram[i * stride + j] *= scale
+                gram[j * stride + i] = gram[i * stride + j]
+        task.first = stop
+        poll_interrupt(last_poll)
+    return 0
 
 
 cdef void turn(const double *even, double *odd, Py_ssize_t diagonal) noexcept nogil:

@@ -1,8 +1,10 @@
 """The bridge to the C kernels, for Python and for the other compiled modules."""
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy
+
+from onebit._kernels.buffers cimport type_among
 
 from numpy import intc, zeros
 
@@ -50,7 +52,8 @@ cdef Py_ssize_t WORK_PER_SLICE = 1 << 30  # Multiply-adds.
 cdef Py_ssize_t BYTES_PER_SLICE = 1 << 28
 cdef int variant = best_variant()
 VARIANTS = ("plain", "baseline", "avx2", "avx512")[: variant + 1]
-INTEGER_TYPES = {"h": OF_INT16, "b": OF_INT8, "B": OF_UINT8, "?": OF_BOOL}
+cdef const char *TYPE_CODES = b"dfhbB?"  # NumPy's, for the types of `tiles.h` in their order.
+INTEGER_TYPES = TYPE_CODES[OF_INT16:].decode()
 
 
 def use_variant(name):
@@ -101,26 +104,26 @@ cdef Rows rows_of(array) except *:
     A typed memoryview would take longer to make than a small product takes to compute.
     """
     cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES | PyBUF_FORMAT)
     cdef Py_ssize_t size = view.itemsize
-    cdef int kind = OF_DOUBLE if size == sizeof(double) else OF_SINGLE
+    cdef const char *code = type_among(TYPE_CODES, view.format)
     try:
-        if size < 4 and array.dtype.char in INTEGER_TYPES:
-            kind = INTEGER_TYPES[array.dtype.char]
-        if view.ndim != 2 or size != item_size(kind):
+        if view.ndim != 2 or not code:
             raise ValueError("a product needs 2-D arrays of floats or small integers")
         if view.len and view.shape[1] > 1 and view.strides[1] != size:
             raise ValueError("a product needs contiguous rows")
-        return Rows(view.buf, kind, view.shape[0], view.shape[1], view.strides[0] // size, NULL)
+        return Rows(
+            view.buf, code - TYPE_CODES, view.shape[0], view.shape[1], view.strides[0] // size, NULL
+        )
     finally:
         PyBuffer_Release(&view)
 
 
-def address(array):
+cpdef size_t address(array) except? 0:
     """Return where the data of an array start."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
-    start = <size_t>view.buf
+    cdef size_t start = <size_t>view.buf
     PyBuffer_Release(&view)
     return start
 
@@ -144,6 +147,7 @@ def product(
         (rows.type < OF_INT16 if method.in_integers else weights.type != OF_DOUBLE)
         or weights.length != (rows.count if combining else rows.length)
         or (squares is not None and (len(squares), squares.dtype) != (width, sum_type))
+        or (squares is not None and not squares.flags.contiguous)
         or (squares is None and rounding is not None)
     ):
         raise ValueError("the operands of a product do not match")
@@ -154,10 +158,10 @@ def product(
         rows.chosen = &chosen[0]
     cdef Product whole = Product(
         rows, <const double *>weights.data, weights.count, weights.stride,
-        <double *>rows_of(out).data, width, NULL,
+        <double *>address(out), width, NULL,
     )
     if squares is not None:
-        whole.squares = <double *>rows_of(squares[None]).data
+        whole.squares = <double *>address(squares)
     cdef Rounding copying
     if rounding is not None:
         copying = begin_rounding(rows, width, rounding[0], rounding[1], rounding[2], threads)

@@ -72,6 +72,16 @@ INLINE Pack load_first(const void *row, ptrdiff_t l, int type, ptrdiff_t count)
 
 INLINE void store(double *row, ptrdiff_t l, Pack pack) { memcpy(row + l, &pack, sizeof pack); }
 
+INLINE void store_first(double *row, ptrdiff_t l, ptrdiff_t count, Pack pack)
+{
+    if (count == LANES) store(row, l, pack);
+#if HAS_AVX512
+    else _mm512_mask_storeu_pd(row + l, (__mmask8)((1u << count) - 1), pack);
+#else
+    else for (int lane = 0; lane < count; lane++) row[l + lane] = LANE(pack, lane);
+#endif
+}
+
 INLINE double total(Pack pack)
 {
 #if HAS_AVX512

@@ -10,7 +10,7 @@ from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.cholesky cimport Factor
-from onebit._kernels.native cimport Product, Rows, add_combinations, poll_interrupt
+from onebit._kernels.native cimport OF_DOUBLE, Rows, add_product, poll_interrupt
 from onebit._kernels.system cimport System, excess, slack
 
 import numpy as np
@@ -18,15 +18,6 @@ import numpy as np
 
 cdef enum:
     REFINEMENTS = 3  # Full steps on one face, after which only rounding error is left.
-    TILE = 32
-
-
-cdef inline void add_multiple(
-    Py_ssize_t count, double weight, const double *row, double *out
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(count):
-        out[j] += weight * row[j]
 
 
 cdef class Factored(System):
@@ -159,24 +150,16 @@ cdef class Factored(System):
         """d = b - x[A] @ G[A], with the size of its rounding error per unit column norm."""
         cdef Py_ssize_t i, j, size = self.factor.size
         cdef double magnitude = self.y_size
-        cdef const double *row
         for i in range(size):
             j = self.factor.order[i]
             self.packed[i] = -self.x[j]
             magnitude += fabs(self.x[j]) * self.norms[j]
         self.rounding = DBL_EPSILON * magnitude
         memcpy(&self.d[0], &self.b[0], self.width * sizeof(double))
-        # The tiled product is slow on a last, partial tile, which for a small G is much of it.
-        cdef Py_ssize_t tiled = self.width - self.width % TILE
-        cdef Product product = Product(
-            Rows(&self.gram[0, 0], False, size, tiled, self.gram.shape[1], &self.factor.order[0]),
-            &self.packed[0], 1, 0, &self.d[0], 0, NULL,
+        cdef Rows rows = Rows(
+            &self.gram[0, 0], OF_DOUBLE, size, self.width, self.gram.shape[1], &self.factor.order[0]
         )
-        if tiled:
-            add_combinations(&product, self.factor.threads)
-        for i in range(size if tiled < self.width else 0):
-            row = &self.gram[self.factor.order[i], tiled]
-            add_multiple(self.width - tiled, self.packed[i], row, &self.d[tiled])
+        add_product(True, &self.packed[0], 1, rows, &self.d[0], self.factor.threads)
         if self.is_abandoned:
             raise InterruptedError
         return poll_interrupt(&self.factor.last_poll)

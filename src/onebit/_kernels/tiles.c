@@ -133,15 +133,24 @@ INLINE void combine_tile(const Product *p, const Rounding *rounding, Extent e, F
             if (copies) store(rounding->errors, l + c * LANES, errors[c]);
         }
     }
-    for (ptrdiff_t i = 0; i < depth; i++)
-        for (ptrdiff_t rest = l; rest < e.stop; rest++) {
-            const double entry = element(rows[i], rest, f.type);
-            UNROLLED (int v = 0; v < f.group; v++) out[v * out_stride + rest] += entry * weights[i][v];
-            if (f.with_squares) p->squares[rest] += entry * entry;
-            if (!copies) continue;
-            const Pack scaled = filled(entry * rounding->gains[rest]);
-            rounding->errors[rest] += LANE(rounding_errors(copy[i], rest, f.copy_type, 1, scaled), 0);
+    for (; l < e.stop; l += LANES) { /* What is left, a pack or less at a time. */
+        const ptrdiff_t count = smaller(LANES, e.stop - l);
+        Pack sums[GROUP], squares, gains, errors;
+        UNROLLED (int v = 0; v < f.group; v++)
+            sums[v] = load_first(out + v * out_stride, l, OF_DOUBLE, count);
+        if (f.with_squares) squares = load_first(p->squares, l, OF_DOUBLE, count);
+        if (copies) gains = load_first(rounding->gains, l, OF_DOUBLE, count);
+        if (copies) errors = load_first(rounding->errors, l, OF_DOUBLE, count);
+        for (ptrdiff_t i = 0; i < depth; i++) {
+            const Pack entries = load_first(rows[i], l, f.type, count);
+            if (f.with_squares) squares += entries * entries;
+            if (copies) errors += rounding_errors(copy[i], l, f.copy_type, count, entries * gains);
+            UNROLLED (int v = 0; v < f.group; v++) sums[v] += entries * weights[i][v];
         }
+        UNROLLED (int v = 0; v < f.group; v++) store_first(out + v * out_stride, l, count, sums[v]);
+        if (f.with_squares) store_first(p->squares, l, count, squares);
+        if (copies) store_first(rounding->errors, l, count, errors);
+    }
 }
 
 INLINE void tile(int combining, const Product *p, const Rounding *rounding, Extent e, Form f)

@@ -2,8 +2,10 @@
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, sqrt
+from libc.string cimport memset
 
 from onebit._kernels.buffers cimport doubles_of
+from onebit._kernels.loops cimport dot, project_away
 
 from numpy import zeros
 
@@ -47,6 +49,25 @@ def unit_length(vector):
         if x[j] != 0:
             unit[j] /= length
     return direction
+
+
+def centred(vectors, basis, double negligible):
+    """Project each row of `vectors` away from an orthonormal `basis`, in place, and return them.
+
+    A row that keeps only a `negligible` share of its length becomes zero.
+    """
+    cdef Py_ssize_t count = len(vectors), rank = len(basis), m = vectors.shape[1]
+    cdef double *row = doubles_of(vectors, count * m)
+    cdef const double *directions = doubles_of(basis, rank * m)
+    cdef double square
+    with nogil:
+        for _ in range(count):
+            square = dot(m, row, row)
+            project_away(m, row, rank, directions)
+            if dot(m, row, row) < negligible * negligible * square:
+                memset(row, 0, m * sizeof(double))
+            row += m
+    return vectors
 
 
 def inner(first, second):

@@ -1,5 +1,6 @@
 """The one interface through which algorithms see a matrix."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -28,6 +29,21 @@ class Estimates(NamedTuple):
         return Estimates(values, None if self.errors is None else change(self.errors))
 
 
+class Layout(NamedTuple):
+    """A matrix as ``(I - basis' basis) diag(gains) stored[rows]``, which compiled code can read.
+
+    The `lines` of floats are the rows of the stored matrix if `by_rows`, and else its columns. If
+    that `is_complex`, they hold interleaved parts, and `rows` are those of its real form.
+    """
+
+    lines: Array
+    by_rows: bool
+    is_complex: bool
+    rows: Indices | None = None
+    gains: Floats | None = None
+    basis: Floats | None = None
+
+
 class Sensing(ABC):
     """An m x n matrix Psi. Every block going in or out holds one vector per row.
 
@@ -49,6 +65,8 @@ class Sensing(ABC):
         Whether the second of those is i times the first. A wrapper may spoil that.
     product_work
         About how many multiply-adds a product takes, where that is far fewer than m n.
+    has_table
+        Whether `look_up` gives entries of the Gram matrix for far less than columns cost.
     """
 
     shape: tuple[int, int]
@@ -59,6 +77,7 @@ class Sensing(ABC):
     entry_width = 1
     is_complex_linear = False
     product_work: float | None = None
+    has_table = False
 
     @abstractmethod
     def correlate(self, vectors: Array) -> Array:
@@ -90,6 +109,18 @@ class Sensing(ABC):
     def restricted(self, indices: Indices) -> "Sensing | None":
         """Return these whole entries of a swept Psi as a matrix, if its products are cheaper."""
         return None
+
+    def layout(self) -> Layout | None:
+        """Describe the matrix, if it is an array of floats with no other changes than these."""
+        return None
+
+    def look_up(self, first: Indices, second: Indices) -> Array:
+        """Return ``Psi[:, first]^H Psi[:, second]`` of a swept Psi that `has_table`."""
+        raise NotImplementedError
+
+    def coherence(self) -> float:
+        """Return a bound on the entries of ``Psi^H Psi`` off its diagonal."""
+        return math.inf
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         """Return ``weights @ abs(Psi)**2``, if the entries can be read."""

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.products import combine, dots, row_norms
-from onebit._sensing.base import Estimates, Sensing, Wrapper
+from onebit._kernels.products import combine, row_norms
+from onebit._kernels.vectors import centred
+from onebit._sensing.base import Estimates, Layout, Sensing, Wrapper
 
 # The relative error of a squared norm, which the subtraction below exposes.
 _CANCELLATION = 1e-13
@@ -24,9 +25,7 @@ def orthonormal(rows: Floats) -> Floats:
 
 def projected_away(vectors: Floats, basis: Floats) -> Floats:
     """Return the part of each vector that is orthogonal to an orthonormal basis."""
-    for _ in range(2):  # The second round removes the rounding error of a large mean.
-        vectors = vectors - combine(dots(vectors, basis), basis)
-    return vectors
+    return centred(np.array(vectors, float, order="C"), basis, 0)
 
 
 class Centred(Wrapper):
@@ -51,10 +50,7 @@ class Centred(Wrapper):
 
     def centre(self, vectors: Array) -> Floats:
         """Return the part of each vector that the covariates do not explain."""
-        vectors = np.asarray(vectors, float)
-        centred = projected_away(vectors, self._basis)
-        centred[row_norms(centred) <= _CANCELLATION * row_norms(vectors)] = 0
-        return centred
+        return centred(np.array(vectors, float, order="C"), self._basis, _CANCELLATION)
 
     def correlate(self, vectors: Array) -> Array:
         if self.loadings is None:
@@ -87,6 +83,12 @@ class Centred(Wrapper):
 
     def apply(self, signals: Array) -> Array:
         return self.centre(self._base.apply(signals))
+
+    def layout(self) -> Layout | None:
+        layout = self._base.layout()
+        return (
+            None if layout is None or layout.basis is not None else Layout(*layout[:5], self._basis)
+        )
 
     def gram(self, weights: Floats | None = None) -> Array | None:
         norms, given = self.norms, self._base.norms

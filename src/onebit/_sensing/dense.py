@@ -1,7 +1,7 @@
 """An array that the kernels read where it lies."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import SMALL_INTEGERS, gather_columns, gather_rows, product
 from onebit._sensing import compact
-from onebit._sensing.base import Estimates, Stored, by_parts, from_parts, working_dtype
+from onebit._sensing.base import Estimates, Layout, Stored, by_parts, from_parts, working_dtype
 from onebit._sensing.gram import gram_by_blocks
 
 # Real numbers from which estimates are faster, and from which they repay a copy within one call.
@@ -101,12 +101,21 @@ class Dense(Stored):
         if is_converted:
             out[:] = columns
 
+    def layout(self) -> Layout | None:
+        reals = self._reals
+        return (
+            Layout(reals, self._by_rows, reals is not self._lines)
+            if reals.dtype.kind == "f"
+            else None
+        )
+
     def weighted_squares(self, weights: Floats) -> Floats:
         squares, (m, n) = np.zeros(self.shape[1]), self.shape
         for part in blocks(*self._lines.shape):
             rows, columns = (part, slice(n)) if self._by_rows else (slice(m), part)
             block = self.matrix[rows, columns]
-            sizes = Dense(np.square(np.abs(block) if self.is_complex else block, dtype=float))
+            parts = (block.real, block.imag) if self.is_complex else (block,)
+            sizes = Dense(reduce(np.add, (np.square(part, dtype=float) for part in parts)))
             squares[columns] += sizes.sweep(weights[None, rows], None)[0]
         return squares
 

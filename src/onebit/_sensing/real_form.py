@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Sensing, by_parts, from_parts, in_parts
+from onebit._sensing.base import Estimates, Layout, Sensing, by_parts, from_parts, in_parts
 
 
 def as_pairs(values: Array) -> Floats:
@@ -57,6 +57,9 @@ class RealForm(Sensing):
     def apply(self, signals: Array) -> Array:
         base, signals = self._base, from_pairs(signals)
         return as_pairs(base.apply(signals) if base.is_complex else by_parts(base.apply, signals))
+
+    def layout(self) -> Layout | None:
+        return self._base.layout() if self._base.is_complex else None
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         squares = self._base.weighted_squares(weights[::2])  # Both parts of a row weigh the same.
@@ -112,6 +115,9 @@ class RealSignal(Sensing):
 
     def apply(self, signals: Array) -> Array:
         return as_pairs(self._base.apply(signals.astype(complex)))
+
+    def layout(self) -> Layout | None:
+        return self._base.layout() if self._base.is_complex else None
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         return self._base.weighted_squares(weights[::2])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Sensing, Wrapper
+from onebit._sensing.base import Estimates, Layout, Sensing, Wrapper
 
 
 class Reweighted(Wrapper):
@@ -34,6 +34,16 @@ class Reweighted(Wrapper):
 
     def apply(self, signals: Array) -> Array:
         return np.asarray(self._gathered(self._base.apply(signals)) * self._gains)
+
+    def layout(self) -> Layout | None:
+        layout = self._base.layout()
+        if layout is None or layout.basis is not None:
+            return None
+        lines, by_rows, is_complex, rows, gains, _ = layout
+        if self._rows is not None:
+            rows = self._rows if rows is None else rows[self._rows]
+        gains = self._gains if gains is None else self._gains * self._gathered(gains[None])[0]
+        return Layout(lines, by_rows, is_complex, rows, gains)
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         return self._base.weighted_squares(self._scattered(weights[None] * self._gains**2)[0])

@@ -12,3 +12,6 @@ cdef class Selection:
 
     cdef double ebic(self, const Figures *point) noexcept nogil
     cdef bint settles(self, const Figures *point, Leader *leader) noexcept nogil
+    cdef Py_ssize_t choose(
+        self, const Figures *points, Py_ssize_t count, Py_ssize_t most, Py_ssize_t *votes
+    ) noexcept nogil

@@ -1,105 +1,108 @@
-"""Lasso paths from start to end: their first sweep, their lambdas and their way of stepping.
+"""Lasso paths from start to end: which source and which screen they get.
 
-On a small matrix a path begins in compiled code, and nearly always ends there. Otherwise it begins
-on stored columns. Where `Costs` finds that it has outgrown them, conjugate gradients go on from
-the last point. Should they prove slow, the path returns to stored columns, and leaves them again
-only when they no longer fit. Conjugate gradients then go on to the end.
+| Psi | Source | Screen |
+|---|---|---|
+| A small array | `InPlace` if it has a layout, or for a large batch `WholeGram` | `Knots` |
+| An operator that can look up its Gram matrix | `Table` | `Knots` |
+| Anything else | `Source` | `Subspace` |
+
+With `max_iter` the screen is `Steps`. A path on an operator or a sparse matrix may outgrow its
+working set, and conjugate gradients then take over.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from onebit._algorithms.jobs import Job, Report, run_jobs
+from onebit._algorithms.entries import pulls
+from onebit._algorithms.jobs import Job, Report, estimated, run_jobs
 from onebit._algorithms.lasso import small
-from onebit._algorithms.lasso.costs import Costs
-from onebit._algorithms.lasso.first_sweep import first_sweep, made_exact
-from onebit._algorithms.lasso.matrix_free import MatrixFreePath
-from onebit._algorithms.lasso.path import Continuation
-from onebit._algorithms.lasso.plan import Plan
-from onebit._algorithms.lasso.stepwise import step_along
-from onebit._algorithms.lasso.trace import Trace
+from onebit._algorithms.lasso.driver import Continuation
+from onebit._algorithms.lasso.knots import Knots
+from onebit._algorithms.lasso.matrix_free.costs import Costs
+from onebit._algorithms.lasso.matrix_free.path import MatrixFreePath
+from onebit._algorithms.lasso.plan import Outcome, Plan, outcome_of
+from onebit._algorithms.lasso.steps import Steps
+from onebit._algorithms.lasso.subspace import Subspace
+from onebit._algorithms.lasso.tables import Table
+from onebit._algorithms.lasso.working_set import Source
 from onebit._arrays import Floats
+from onebit._kernels.products import dots, inner
+from onebit._kernels.threads import thread_count
 from onebit._sensing.base import Estimates, Sensing
-
-T = TypeVar("T")
 
 _BRIEF_WORK = 1e10  # Multiply-adds, of the largest Gram matrix that a path could need.
 
 
 def solve_paths(
-    sensing: Sensing,
-    targets: Floats,
-    plan: Plan,
-    reports: Sequence[Report | None],
-    publish: Callable[[int, Trace], T],
-) -> list[T]:
-    """Follow a path for each row of `targets`, and return what `publish` makes of its trace.
-
-    That is told the number of the row too. Until then a trace may hold much memory.
-    """
-    targets = np.ascontiguousarray(targets)
-    traces: Iterator[Trace] = (
-        Trace(sensing, y, plan, report) for y, report in zip(targets, reports, strict=True)
-    )
-
-    def job(number: int, trace: Trace) -> Job[T]:
-        if trace.stop_reason is None:
-            yield from _complete(trace)
-        return publish(number, trace)
-
-    if small.suits(sensing, plan):
-        traces = small.followed(sensing, targets, plan, traces)
+    sensing: Sensing, targets: Floats, plan: Plan, reports: Sequence[Report | None]
+) -> list[Outcome]:
+    """Follow a path for each row of `targets`."""
+    (m, n), targets = sensing.shape, np.ascontiguousarray(targets)
+    if plan.is_dense and m * n <= small.MOST_ENTRIES:
+        return small.solve_small(sensing, targets, plan, reports)
     # Callbacks and Ctrl-C belong to the caller's thread, so another must not be gone for long.
-    m, most = sensing.shape[0], sensing.entry_width * (plan.max_support or sensing.shape[0])
-    may_overlap = all(report is None for report in reports) and m * most**2 <= _BRIEF_WORK
-    return run_jobs(sensing, (job(*numbered) for numbered in enumerate(traces)), may_overlap)
+    most = sensing.entry_width * (m if plan.max_support is None else plan.max_support)
+    may_overlap = reports[0] is None and m * most**2 <= _BRIEF_WORK
+    sensing = plan.scaled(sensing)
+    return run_jobs(sensing, map(partial(_job, sensing, plan), targets, reports), may_overlap)
 
 
-def _complete(trace: Trace) -> Job[None]:
-    """Fill the trace. It gets no points if no column can explain any of y."""
-    correlations = yield from first_sweep(trace.sensing, trace.y, trace.plan.is_nonnegative)
-    lambdas, largest, *_ = trace.begin(correlations.values)
-    if largest:
-        costs = Costs(trace, lambdas, largest)
-        _reserve_for_whole_path(trace, costs, lambdas)
-        yield from _follow(trace, costs, correlations, lambdas)
-        trace.stop_reason = trace.stop_reason or trace.plan.last_reason
-
-
-def _follow(trace: Trace, costs: Costs, correlations: Estimates, lambdas: Floats) -> Job[None]:
-    """Solve the rest of the path, each part of it in the cheaper way."""
-    plan = trace.plan
-    start = trace.solution(trace.count - 1) if trace.count else plan.guess
-    if start is None or not costs.favours_gradients(int(np.count_nonzero(start))):
-        yield from _on_stored_columns(trace, costs, correlations, lambdas, start)
-    while trace.stop_reason is None and trace.count < len(lambdas):
-        start = trace.solution(trace.count - 1) if trace.count else start
-        exact = yield from made_exact(correlations, trace.y)
-        correlations = Estimates(exact)
-        path = MatrixFreePath(trace, costs, exact, plan.max_iter, plan.selection is not None)
-        start = path.run(lambdas, start)
-        if start is not None:
-            costs.have_gradients_failed = True
-            yield from _on_stored_columns(trace, costs, correlations, lambdas, start)
-            costs.have_columns_failed = True
-
-
-def _on_stored_columns(
-    trace: Trace, costs: Costs, correlations: Estimates, lambdas: Floats, start: Floats | None
-) -> Job[None]:
-    if trace.plan.max_iter is None:
-        yield from Continuation(trace, costs, correlations, lambdas, start).run()
+def _job(sensing: Sensing, plan: Plan, y: Floats, report: Report | None) -> Job[Outcome]:
+    """Follow one path, and yield its sweeps."""
+    values, errors = yield from _first_sweep(sensing, y, plan)
+    source = Table(sensing) if sensing.has_table and not plan.max_iter else Source(sensing, False)
+    path: Continuation
+    if plan.max_iter:
+        path = Steps(source, 0)
     else:
-        exact = yield from made_exact(correlations, trace.y)
-        yield from step_along(trace, costs, exact, lambdas, trace.plan.max_iter, start)
+        path = (
+            Subspace(source, 0, plan.ends_early, errors) if source.has_columns else Knots(source, 0)
+        )
+    if not path.assign(source, plan, report, y, values):
+        return outcome_of(path, source, plan)
+    trace, guess, costs, gradients = path.trace, plan.guess, Costs(path, source), None
+    costs.reserve_for_whole_path()
+    if guess is None or not costs.favours_gradients(int(np.count_nonzero(guess))):
+        yield from _on_working_set(path, guess, costs)
+    # Should conjugate gradients prove slow, the path returns to the working set. It leaves that
+    # again only when the columns no longer fit, and conjugate gradients then go on to the end.
+    while trace.stop_reason is None:
+        gradients = gradients or MatrixFreePath(trace, sensing, costs, y, values)
+        guess = gradients.run(trace.solution(trace.count - 1) if trace.count else guess)
+        if guess is not None:
+            costs.have_gradients_failed = True
+            yield from _on_working_set(path, guess, costs)
+            costs.have_columns_failed = True
+    if gradients is None:
+        return outcome_of(path, source, plan)
+    outcome = outcome_of(path, source, plan, gradients.refit)
+    converged = outcome.converged and gradients.are_fits_known
+    return outcome._replace(converged=converged, has_stalled=gradients.has_stalled)
 
 
-def _reserve_for_whole_path(trace: Trace, costs: Costs, lambdas: Floats) -> None:
-    """Allocate at once for a path that will reach its cap, so a hopeless one fails early."""
-    most, sensing = trace.ending.max_support, trace.sensing
-    if most is not None and trace.ending.is_settled is None and lambdas[-1] < 0.01 * lambdas[0]:
-        count = min(sensing.entry_width * most, sensing.shape[0])
-        if costs.must_store(count):
-            trace.working.reserve(3 * count // 2 + 64)
+def _first_sweep(sensing: Sensing, y: Floats, plan: Plan) -> Job[Estimates]:
+    """Return ``Psi' y``, exactly for every column that could pull the hardest."""
+    if plan.max_iter is None and not sensing.product_work:  # Only `Subspace` can use estimates.
+        (values,), errors = yield from estimated(y[None])
+        values = np.ascontiguousarray(values)
+        if errors is None:
+            return Estimates(values)
+        sizes, doubts = pulls(values, plan.is_nonnegative), np.sqrt(inner(y, y)) * errors
+        least = (sizes - doubts).max()
+        contenders = np.flatnonzero(sizes + doubts >= least)
+        if least > 0 and len(contenders) <= sensing.columns_per_sweep:
+            values[contenders] = dots(y[None], sensing.columns(contenders))[0]
+            return Estimates(values, errors)
+    return Estimates(np.ascontiguousarray((yield y[None])[0]))
+
+
+def _on_working_set(path: Continuation, guess: Floats | None, costs: Costs) -> Job[None]:
+    request = path.start(guess, costs if costs.has_choice else None, thread_count())
+    while request is not None:
+        vectors, may_estimate = request
+        values, errors = (
+            (yield from estimated(vectors)) if may_estimate else ((yield vectors), None)
+        )
+        request = path.resume(values, errors, thread_count())

@@ -19,10 +19,10 @@ from itertools import islice
 
 import numpy as np
 
-from onebit._algorithms.lasso.conjugate import conjugate_gradients
-from onebit._algorithms.lasso.gradients import Gradients
-from onebit._algorithms.lasso.trace import Trace
-from onebit._arrays import Floats
+from onebit._algorithms.lasso.driver import Continuation
+from onebit._algorithms.lasso.matrix_free.conjugate import conjugate_gradients
+from onebit._algorithms.lasso.matrix_free.gradients import Gradients
+from onebit._algorithms.lasso.working_set import Source
 from onebit._kernels.memory import require_memory
 from onebit._kernels.products import dots, inner
 
@@ -35,6 +35,7 @@ _USUAL_ITERATIONS, _MOST_TRIAL_ITERATIONS = 12, 200
 _INTERPRETER = 5e4  # The work that could be done in the overhead of a product.
 _PASSES = 3  # Over the stored columns, for each point.
 _GRAM_SPEED = 8  # Of blocked products, over those that stream from memory.
+_LOOK_UP = 20  # The work of an entry of a table.
 _PLATEAU = 12  # Points with one support that may follow a burst of entries.
 _SHARE_THAT_ENTERS = 1 / 8  # Of the violators of a distant point. It errs on the low side.
 # A working set is always kept while it has few columns or few numbers in them...
@@ -44,11 +45,12 @@ _AMPLE_COLUMNS, _AMPLE_NUMBERS, _AMPLE_VECTORS = 64, 1 << 24, 16
 
 
 class Costs:
-    """The accounts of one path, whose `lambdas` start below the `largest` useful one."""
+    """The accounts of one path."""
 
-    def __init__(self, trace: Trace, lambdas: Floats, largest: float) -> None:
-        self._trace, self._working, self._sensing = trace, trace.working, trace.sensing
-        self._lambdas, self._largest = lambdas, largest
+    def __init__(self, path: Continuation, source: Source) -> None:
+        self._path, self._trace, self._working = path, path.trace, path.working
+        self._sensing, self._has_columns = source.sensing, source.has_columns
+        self._lambdas, self._largest = path.trace.lambdas, path.trace.largest
         self._m, self._n = self._sensing.shape
         self._sweep = self._sensing.product_work or 0.0
         self._counted_points = self._counted_columns = 0
@@ -58,18 +60,31 @@ class Costs:
         self.have_gradients_failed = self.have_columns_failed = False
 
     @property
+    def has_choice(self) -> bool:
+        """Whether products are cheap enough that conjugate gradients could ever win."""
+        return bool(self._sweep)
+
+    @property
     def can_restrict(self) -> bool:
         """Whether a product with some of the columns is cheaper, as it is if they are stored."""
         return self._sensing.sweep_width > 1
 
+    def reserve_for_whole_path(self) -> None:
+        """Allocate at once for a path that will reach its cap, so a hopeless one fails early."""
+        plan, lambdas = self._trace.plan, self._lambdas
+        if plan.max_support is not None and not plan.ends_early and lambdas[-1] < 0.01 * lambdas[0]:
+            count = min(self._sensing.entry_width * plan.max_support, self._m)
+            if self._has_columns and self.must_store(count):
+                self._working.reserve(3 * count // 2 + 64)
+
     def must_store(self, count: int) -> bool:
         """Tell whether this many columns would be stored, whatever the path is like."""
-        return not self._sweep or count <= max(_FEW_COLUMNS, _FEW_NUMBERS // self._m)
+        return not self._sweep or count <= _FEW_COLUMNS or self._held(count) <= _FEW_NUMBERS
 
     def can_store(self, count: int) -> bool:
         """Tell whether this many columns fit, with their Gram matrix and room to grow."""
         try:
-            require_memory(3 * 8.0 * count * (self._m + 2 * count))
+            require_memory(3 * 8.0 * count * (self._m * self._has_columns + 2 * count))
         except MemoryError:
             return False
         return not self.have_columns_failed
@@ -79,7 +94,7 @@ class Costs:
 
         `violators` counts the columns that violate the present point, if that is known.
         """
-        trace, held = self._trace, len(self._working.fetched)
+        trace, held = self._trace, self._working.fetched
         if trace.count > self._counted_points:
             self._counted_points, self._counted_columns = trace.count, held
             self._past_loss, self._present_loss = max(self._past_loss + self._present_loss, 0), 0.0
@@ -90,14 +105,16 @@ class Costs:
             return True
         if self.have_gradients_failed:
             return False
-        if count > max(_AMPLE_COLUMNS, max(_AMPLE_NUMBERS, _AMPLE_VECTORS * self._n) / self._m):
+        if count > _AMPLE_COLUMNS and self._held(count) > max(
+            _AMPLE_NUMBERS, _AMPLE_VECTORS * self._n
+        ):
             return True
         # What a point has cost so far is the best guide to what it will yet cost.
         growth = max(count - self._counted_columns, _SHARE_THAT_ENTERS * violators)
         later = len(self._lambdas) - trace.count - 1
         if violators and not later:  # The end is in sight.
             growth = min(growth, violators)
-        points = max(trace.pending, 1)
+        points = max(self._path.pending, 1)
         stored = self._stored_point(count, growth / points)
         gradients = self._gradient_point(count, iterations=1)
         if stored > gradients:  # Otherwise no trial could change the answer.
@@ -106,14 +123,14 @@ class Costs:
         at_risk = min(later, _PLATEAU) * gradients
         return stored > gradients and self._past_loss + self._present_loss > at_risk
 
-    def allows(self, products: int, size: int) -> bool:
+    def allows(self, products: int, size: int, has_stalled: bool) -> bool:
         """Tell whether conjugate gradients may spend more products on a point of this size."""
         size = min(size, self._m)
         excess = products - self._ordinary(size)
         if excess < 0:
             return True
         if not self.can_store(size):
-            return excess < (_PRODUCTS_AFTER_STALL if self._trace.has_stalled else MOST_PRODUCTS)
+            return excess < (_PRODUCTS_AFTER_STALL if has_stalled else MOST_PRODUCTS)
         storing = size * self._column(size // 2) / self._product(size)
         return self._excess_products + excess < storing
 
@@ -121,7 +138,13 @@ class Costs:
         """Record what conjugate gradients spent on a point."""
         self._excess_products += max(products - self._ordinary(size), 0)
 
+    def _held(self, count: int) -> float:
+        """Count the numbers in so many columns, or else in a triangle of their Gram matrix."""
+        return count * (self._m if self._has_columns else count / 2)
+
     def _column(self, held: int) -> float:
+        if not self._has_columns:  # Its row of G, and of the Cholesky factor.
+            return _LOOK_UP * held + self._held(held) / _GRAM_SPEED
         return self._sweep / self._sensing.columns_per_sweep + self._m * held / _GRAM_SPEED
 
     def _product(self, size: int) -> float:
@@ -132,7 +155,7 @@ class Costs:
 
     def _stored_point(self, held: int, growth: float) -> float:
         sweeps = 2 / self._sensing.sweep_width  # With the certificate's own work.
-        return growth * self._column(held) + _PASSES * self._m * held + sweeps * self._sweep
+        return growth * self._column(held) + _PASSES * self._held(held) + sweeps * self._sweep
 
     def _gradient_point(self, size: int, iterations: int) -> float:
         products = 2 + iterations * (_PRODUCTS_PER_ITERATION + self._strides())
@@ -155,10 +178,10 @@ class Costs:
         """Run conjugate gradients on the stored Gram matrix, if it has grown since last time."""
         size = self._working.size
         if size >= max(1.25 * self._trial_size, _FEW_COLUMNS / 2):
-            gram = self._working.gram[:size, :size]
+            gram = self._working.gram_array[:size, :size]
             diagonal = gram.diagonal()
             preconditioner = np.divide(1, diagonal, out=np.zeros(size), where=diagonal > 0)
-            residual = self._working.b
+            residual = self._working.b_array[:size]
             goal = Gradients.tolerance**2 * inner(residual, preconditioner * residual)
             steps = conjugate_gradients(lambda x: dots(x[None], gram)[0], residual, preconditioner)
             self._trial_size, self._trial_iterations = size, _MOST_TRIAL_ITERATIONS

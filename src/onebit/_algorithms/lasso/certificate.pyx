@@ -18,32 +18,26 @@ column's error times the roughness of r, which is about the length of its part a
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
+from onebit._algorithms.lasso.driver cimport limit_of
+from onebit._algorithms.lasso.working_set cimport WorkingSet
 from onebit._kernels.lapack cimport diagonalise
-from onebit._kernels.native cimport Product, Rows, add_combinations, add_dots, rows_of
+from onebit._kernels.loops cimport copy_scaled, dot, kth_highest, largest_of
+from onebit._kernels.native cimport Product, Rows, add_combinations, add_dots, moved
+from onebit._pdas cimport Figures
 
 import numpy as np
 
 
 cdef enum:
-    MOST_POINTS = 40
     SAMPLES = 12
     STRIP = 256  # Columns whose estimates stay in cache while they are scanned.
 
 cdef double NEGLIGIBLE = 1e-13  # A leftover this small, relative to y, is rounding error.
-cdef double TIE = 1e-11  # Outside columns within this fraction of lambda are not violators.
 cdef double WORTH_SWEEPING = 0.03  # A direction must move some bound by this fraction of lambda.
 
 
 cdef inline Rows block(const double[:, ::1] rows, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
     return Rows(&rows[first, 0], False, stop - first, rows.shape[1], rows.shape[1], NULL)
-
-
-cdef inline void copy_scaled(
-    Py_ssize_t count, double scale, const double *source, double *target
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        target[i] = scale * source[i]
 
 
 cdef inline void raise_peaks(
@@ -58,195 +52,119 @@ cdef inline void raise_peaks(
         peaks[j] = max(peaks[j], estimates[j])
 
 
-cdef inline double norm(const double[::1] vector) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double total = 0
-    for i in range(vector.shape[0]):
-        total += vector[i] * vector[i]
-    return sqrt(total)
-
-
 cdef class Certificate:
     """A swept basis, which starts as y alone, and the residuals of the points in question.
 
-    Parameters
-    ----------
-    y, correlations
-        The measurements and ``Psi' y``.
-    norms
-        The length of each column, or None.
-    skip
-        Nonzero for the columns that are checked exactly instead. The caller updates it.
-    capacity, sweep_width
-        The size at which the basis starts afresh, and the most that one sweep adds to it.
-    errors
-        Those of `correlations`, if they are estimates.
+    The basis starts afresh at `capacity` vectors, and a sweep adds at most `sweep_width` to it.
+    Fetched columns are skipped, since they are checked exactly instead.
     """
 
-    cdef readonly Py_ssize_t most_points
-    cdef readonly Py_ssize_t suspected  # How many crossing columns the last `screen` came upon.
-    cdef readonly object crossings  # The first point at which each that it returned crosses.
-    cdef readonly double relative_error  # Of the estimates for a typical column, or else zero.
-    cdef Py_ssize_t exact_rank  # The rows of P before this one are not estimates.
-    cdef Py_ssize_t m, n, rank, capacity, sweep_width, first, stop  # Points first <= t < stop.
-    cdef int threads
-    cdef bint has_norms
-    cdef double y_length, largest_norm
-    cdef double mirror  # A correlation c pulls with max(c, mirror * c).
-    cdef const double[::1] y, norms, errors
-    cdef const unsigned char[::1] skip
-    cdef double[:, ::1] basis, correlations, residuals, leftovers, coordinates, estimates
-    cdef double[MOST_POINTS] scales, roughness
-    cdef double[MOST_POINTS] spans, lengths  # Of the coordinates, and of the leftovers.
-
-    def __init__(
-        self, y, const double[::1] correlations, norms, skip,
-        Py_ssize_t capacity, Py_ssize_t sweep_width, int threads, bint is_nonnegative, errors=None,
-    ):
-        self.m, self.n, self.y, self.skip = len(y), len(skip), y, skip
-        self.capacity, self.sweep_width, self.threads = capacity, sweep_width, threads
-        self.has_norms, self.mirror = norms is not None, 1 if is_nonnegative else -1
-        self.norms = norms if self.has_norms else np.zeros(self.n)
-        self.most_points = max(min(MOST_POINTS, (1 << 23) // self.m), 2) if sweep_width > 1 else 1
-        self.basis = np.empty((capacity + sweep_width, self.m))
-        self.correlations = np.empty((capacity + sweep_width, self.n))
-        self.residuals = np.empty((self.most_points, self.m))
-        self.leftovers = np.empty((self.most_points, self.m))
+    def __init__(self, Py_ssize_t m, Py_ssize_t n, Py_ssize_t capacity, Py_ssize_t sweep_width):
+        self.m, self.n, self.capacity, self.sweep_width = m, n, capacity, sweep_width
+        self.most_points = max(min(MOST_POINTS, (1 << 23) // m), 2) if sweep_width > 1 else 1
+        self.basis = np.empty((capacity + sweep_width, m))
+        self.correlations = np.empty((capacity + sweep_width, n))
+        self.residuals = np.empty((self.most_points, m))
+        self.leftovers = np.empty((self.most_points, m))
         self.coordinates = np.empty((self.most_points, capacity + sweep_width))
         self.estimates = np.empty((self.most_points, STRIP))
-        self.errors, self.y_length = np.zeros(self.n), norm(self.y)
-        self.adopt(1, errors)
-        copy_scaled(self.m, 1 / self.y_length, &self.y[0], &self.basis[0, 0])
-        copy_scaled(self.n, 1 / self.y_length, &correlations[0], &self.correlations[0, 0])
-        for j in range(self.n):
-            self.largest_norm = max(self.largest_norm, self.norms[j])
+        self.norms, self.errors = np.zeros(n), np.empty(n)
 
-    def load(self, const double[:, :] solutions, columns, lambdas, roundings):
-        """Take up the points ``y - solutions @ columns``, given as `Solver.follow` gives them."""
-        cdef const double[:] lam = lambdas, rounding = roundings
-        cdef Rows rows = rows_of(columns)
-        cdef Py_ssize_t j, t, count = solutions.shape[0], width = solutions.shape[1]
-        if not (0 < count <= self.most_points and width <= rows.count and rows.length == self.m):
-            raise ValueError("the solutions do not fit the certificate")
-        cdef Py_ssize_t[::1] used = np.empty(width, np.intp)
-        cdef double[:, ::1] weights = np.empty((count, width))
-        self.first, self.stop, rows.count, rows.chosen = 0, count, 0, &used[0]
-        with nogil:
+    cdef void begin(self, WorkingSet working, const double *errors, double mirror) noexcept nogil:
+        """Take up the y of a working set. Its correlations have these `errors`, unless NULL."""
+        self.threads, self.mirror, self.skip = working.threads, mirror, &working.is_fetched[0]
+        self.has_norms = working.source.norms != NULL
+        self.y_length = sqrt(dot(self.m, working.y, working.y))
+        if self.has_norms:
+            memcpy(&self.norms[0], working.source.norms, self.n * sizeof(double))
+        self.largest_norm, self.relative_error = largest_of(self.n, &self.norms[0]), 0
+        memset(&self.errors[0], 0, self.n * sizeof(double))
+        copy_scaled(self.m, 1 / self.y_length, working.y, &self.basis[0, 0])
+        copy_scaled(self.n, 1 / self.y_length, working.correlations, &self.correlations[0, 0])
+        self.rank = self.exact_rank = self.first = self.stop = 0
+        self.extend(1, errors)
+
+    cdef void load(
+        self, WorkingSet working, const Figures *figures, Py_ssize_t count
+    ) noexcept nogil:
+        """Take up the residuals of the pending points, which have these `figures`."""
+        cdef Py_ssize_t t
+        self.first, self.stop = 0, count
+        working.find_residuals(working.point_rows(1, count, NULL), &self.residuals[0, 0])
+        for t in range(count):
+            self.scales[t] = 1 / (self.m * limit_of(&figures[t]))
+            copy_scaled(self.m, self.scales[t], &self.residuals[t, 0], &self.residuals[t, 0])
+
+    cdef Py_ssize_t check_exactly(self, Rows columns, double *peaks) noexcept nogil:
+        """Return how many leading points none of the `columns` violates, and set their `peaks`."""
+        cdef Py_ssize_t j, t, count = self.stop - self.first, valid = count, left = columns.count
+        cdef Rows residuals = block(self.residuals, self.first, self.stop)
+        cdef double dual
+        memset(peaks, 0, left * sizeof(double))
+        while left > 0:
+            columns.count = min(left, STRIP)
+            memset(&self.estimates[0, 0], 0, count * STRIP * sizeof(double))
+            self.multiply(False, residuals, columns, &self.estimates[0, 0], STRIP)
             for t in range(count):
-                self.scales[t] = 1 / (self.m * lam[t] * (1 + TIE + 10 * rounding[t]))
-                copy_scaled(self.m, self.scales[t], &self.y[0], &self.residuals[t, 0])
-            for j in range(width):
-                used[rows.count] = -1
-                for t in range(count):
-                    weights[t, rows.count] = -self.scales[t] * solutions[t, j]
-                    if solutions[t, j] != 0:
-                        used[rows.count] = j
-                rows.count += used[rows.count] >= 0
-            self.multiply(True, block(weights, 0, count), rows, &self.residuals[0, 0], self.m)
-            self.split()
-
-    def drop(self, Py_ssize_t count):
-        """Forget the first `count` points."""
-        self.first = min(self.first + count, self.stop)
-
-    def check_exactly(self, columns):
-        """Return how many leading points no row of `columns` violates, and each row's peak."""
-        cdef Rows rows = rows_of(columns)
-        cdef Py_ssize_t j, t, count = self.stop - self.first, valid = count
-        if not (count and rows.count and rows.length == self.m):
-            raise ValueError("there is nothing to check")
-        peaks = np.zeros(rows.count)
-        cdef double[::1] largest = peaks
-        cdef double[:, ::1] duals = np.zeros((count, rows.count))
-        with nogil:
-            self.multiply(
-                False, block(self.residuals, self.first, self.stop), rows, &duals[0, 0], rows.count
-            )
-            for t in range(count):
-                for j in range(rows.count):
-                    largest[j] = max(largest[j], duals[t, j], self.mirror * duals[t, j])
-                    if largest[j] > 1:
+                for j in range(columns.count):
+                    dual = self.estimates[t, j]
+                    peaks[j] = max(peaks[j], dual, self.mirror * dual)
+                    if peaks[j] > 1:
                         valid = min(valid, t)
-        return valid, peaks
+            columns.data = moved(columns.data, columns.count * columns.stride, columns.type)
+            peaks, left = peaks + columns.count, left - columns.count
+        return valid
 
-    def screen(self, double share, Py_ssize_t enough):
-        """Find the columns whose bound passes the limit, counting this `share` of its slack.
+    cdef Py_ssize_t cleared(self) noexcept nogil:
+        """How many leading points the last scan cleared. Without norms, no leftover is allowed."""
+        cdef Py_ssize_t t = self.first
+        while t < self.stop and not self.crossings[t] and (self.has_norms or not self.lengths[t]):
+            t += 1
+        return t - self.first
 
-        Returns how many leading points no column crosses, and the crossing columns, of which the
-        earliest and furthest come first. If there are more than `enough`, it returns one more.
-        """
-        cdef Py_ssize_t t, found, cleared = self.stop - self.first
-        columns, ranks = np.empty(self.n, np.intp), np.empty(self.n)
-        cdef Py_ssize_t[::1] column_view = columns
-        cdef double[::1] rank_view = ranks
-        with nogil:
-            found = self.scan(share, enough, column_view, rank_view)
-            for t in range(found):
-                cleared = min(cleared, <Py_ssize_t>rank_view[t])
-            for t in range(cleared - 1, -1, -1):
-                if not self.has_norms and self.lengths[self.first + t]:
-                    cleared = t
-        self.suspected = found
-        ranks = ranks[:found]
-        chosen = ranks.argpartition(enough)[: enough + 1] if found > enough else np.arange(found)
-        chosen = chosen[ranks[chosen].argsort()]
-        self.crossings = ranks[chosen].astype(np.intp)
-        return cleared, columns[chosen]
+    cdef bint is_complete(self) noexcept nogil:
+        """Whether the basis holds every residual."""
+        return largest_of(self.stop - self.first, &self.lengths[self.first]) == 0
 
-    def is_complete(self):
-        """Tell whether the basis holds every residual."""
-        return not any([self.lengths[t] for t in range(self.first, self.stop)])
-
-    def is_exact(self):
-        """Tell whether the bounds are the values."""
+    cdef bint is_exact(self) noexcept nogil:
+        """Whether the bounds are the values."""
         return self.exact_rank == self.rank and self.is_complete()
 
-    def is_conclusive(self):
-        """Tell whether the bounds hold, which without norms takes an exact basis."""
-        return self.has_norms or self.is_exact()
-
-    def is_coarse(self):
-        """Tell whether the last point's bounds owe more to the estimates than to its leftover."""
+    cdef bint is_coarse(self) noexcept nogil:
+        """Whether the last point's bounds owe more to the estimates than to its leftover."""
         return self.relative_error * self.roughness[self.stop - 1] > self.lengths[self.stop - 1]
 
-    def forget_estimates(self):
+    cdef void forget_estimates(self) noexcept nogil:
         """Keep only the part of the basis that was swept exactly."""
         if self.exact_rank < self.rank:
             self.rank = self.exact_rank
-            with nogil:
-                self.split()
+            self.split()
 
-    def directions(self, bint from_last=False):
+    cdef Rows directions(self, Py_ssize_t most, bint from_last) noexcept nogil:
         """Return new basis vectors, which hold one inexact residual and the others nearly.
 
         That is the first, which is sure to be settled, or the last, whose margins are thinnest.
         """
-        cdef Py_ssize_t count
-        with nogil:
-            if self.rank >= self.capacity:
-                self.rank = self.exact_rank = 0
-                self.split()
-            count = self.choose_directions(from_last)
-        return np.asarray(self.basis[self.rank : self.rank + count])
-
-    def extend(self, const double[:, ::1] correlations, errors=None):
-        """Adopt the `directions`, given their sweep and, if that is an estimate, its errors."""
-        self.correlations[self.rank : self.rank + correlations.shape[0]] = correlations
-        self.adopt(correlations.shape[0], errors)
-        with nogil:
+        if self.rank >= self.capacity:
+            self.rank = self.exact_rank = 0
             self.split()
+        return block(self.basis, self.rank, self.rank + self.choose_directions(most, from_last))
 
-    cdef int adopt(self, Py_ssize_t count, errors) except -1:
-        if errors is not None:
-            self.errors = np.maximum(self.errors, errors)
-            sample = slice(None, None, self.n // 64 + 1)
-            norms = np.asarray(self.norms)[sample]
-            ratios = np.sort(errors[sample][norms > 0] / norms[norms > 0])
-            self.relative_error = ratios[len(ratios) // 2] if len(ratios) else 0
+    cdef void extend(self, Py_ssize_t count, const double *errors) noexcept nogil:
+        """Adopt the `directions`, whose sweep is in place, and has these `errors` unless NULL."""
+        cdef Py_ssize_t i, j, sampled = 0
+        cdef double[64] ratios
+        if errors:
+            for j in range(self.n):
+                self.errors[j] = max(self.errors[j], errors[j])
+            for i in range(64):
+                j = i * self.n // 64
+                if self.norms[j] > 0:
+                    ratios[sampled], sampled = errors[j] / self.norms[j], sampled + 1
+            self.relative_error = kth_highest(ratios, sampled, (sampled + 1) // 2) if sampled else 0
         elif self.exact_rank == self.rank:
             self.exact_rank += count
         self.rank += count
-        return 0
 
     cdef void multiply(
         self, bint combining, Rows vectors, Rows matrix, double *out, Py_ssize_t stride
@@ -285,12 +203,7 @@ cdef class Certificate:
             block(self.leftovers, first, self.stop), self.rank, &self.coordinates[first, 0]
         )
         for t in range(first, self.stop):
-            self.lengths[t] = 0
-            self.multiply(
-                False, block(self.leftovers, t, t + 1), block(self.leftovers, t, t + 1),
-                &self.lengths[t], 1,
-            )
-            self.lengths[t] = sqrt(self.lengths[t])
+            self.lengths[t] = sqrt(dot(self.m, &self.leftovers[t, 0], &self.leftovers[t, 0]))
             if self.lengths[t] <= NEGLIGIBLE * self.y_length * self.scales[t]:
                 self.lengths[t] = 0
             squares = total = 0
@@ -302,16 +215,19 @@ cdef class Certificate:
                 squares += self.coordinates[t, k] * self.coordinates[t, k]
             self.spans[t] = sqrt(squares)
 
-    cdef Py_ssize_t scan(
-        self, double share, Py_ssize_t enough, Py_ssize_t[::1] columns, double[::1] ranks
-    ) noexcept nogil:
-        """List each crossing column with ``t + 1 / bound`` at its first crossing; count them."""
+    cdef Py_ssize_t scan(self, double share, Py_ssize_t enough, double *levels) noexcept nogil:
+        """Count the columns whose bound passes the limit, with this `share` of its slack.
+
+        One that first crosses at point t gets the `level_of` its bound there, and the
+        others zero. Once `enough` have crossed, it skips the points after theirs.
+        """
         cdef Py_ssize_t j, t, width, clear, start = 0, found = 0, sooner = 0
         cdef Py_ssize_t points = self.stop - self.first
-        cdef Py_ssize_t[MOST_POINTS] crossings
+        cdef Py_ssize_t *crossings = &self.crossings[self.first]
         cdef double[STRIP] peaks
         cdef Rows strip = block(self.correlations, 0, self.rank)
-        memset(crossings, 0, sizeof(crossings))
+        memset(self.crossings, 0, sizeof(self.crossings))
+        memset(levels, 0, self.n * sizeof(double))
         while start < self.n:
             width = min(STRIP, self.n - start)
             strip.data, strip.length = &self.correlations[0, start], width
@@ -334,8 +250,7 @@ cdef class Certificate:
                     t = clear
                     while not self.estimates[t, j] > 1:
                         t += 1
-                    columns[found] = start + j
-                    ranks[found] = t + min(1 / self.estimates[t, j], 1 - 1e-12)
+                    levels[start + j] = level_of(self.first + t, self.estimates[t, j])
                     found, sooner, crossings[t] = found + 1, sooner + 1, crossings[t] + 1
             while sooner - crossings[points - 1] > enough:  # The last point no longer matters.
                 points -= 1
@@ -366,7 +281,7 @@ cdef class Certificate:
                 return t - self.first
         return most
 
-    cdef Py_ssize_t choose_directions(self, bint from_last) noexcept nogil:
+    cdef Py_ssize_t choose_directions(self, Py_ssize_t most, bint from_last) noexcept nogil:
         """Put them after the basis, and count them. Some leftover must be nonzero."""
         cdef double[SAMPLES][SAMPLES] gram
         cdef double[SAMPLES] along, values
@@ -395,7 +310,7 @@ cdef class Certificate:
                 gram[i][j] -= along[i] * along[j]
         if diagonalise(size, &gram[0][0], SAMPLES, values, work):
             return count
-        while count < min(self.sweep_width, size) and values[size - count] > floor:
+        while count < min(self.sweep_width, most, size) and values[size - count] > floor:
             self.basis[self.rank + count, :] = 0
             self.multiply(
                 True, Rows(&gram[size - count][0], False, 1, size, size, NULL), leftovers,
@@ -407,6 +322,6 @@ cdef class Certificate:
 
     cdef void orthonormalise(self, Py_ssize_t row) noexcept nogil:
         cdef double *vector = &self.basis[row, 0]
-        for _ in range(2):  # The coordinates are free to use: `extend` computes them anew.
+        for _ in range(2):  # The coordinates are free to use: `split` computes them anew.
             self.project_out(block(self.basis, row, row + 1), row, &self.coordinates[0, 0])
-        copy_scaled(self.m, 1 / norm(self.basis[row]), vector, vector)
+        copy_scaled(self.m, 1 / sqrt(dot(self.m, vector, vector)), vector, vector)

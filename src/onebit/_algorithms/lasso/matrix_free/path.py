@@ -6,72 +6,95 @@ PDAS runs on the support and the columns that are near their limit, and one swee
 the others. Violators join and the point is solved again; the set only grows, so this ends.
 """
 
+from itertools import count
+
 import numpy as np
 
 from onebit._algorithms.entries import pulls, whole_entries
-from onebit._algorithms.lasso.conjugate import Gram
-from onebit._algorithms.lasso.costs import Costs
-from onebit._algorithms.lasso.gradients import Gradients
-from onebit._algorithms.lasso.refit import fit_by_gradients
+from onebit._algorithms.lasso.matrix_free.conjugate import Gram
+from onebit._algorithms.lasso.matrix_free.costs import MOST_PRODUCTS, Costs
+from onebit._algorithms.lasso.matrix_free.gradients import Gradients
+from onebit._algorithms.lasso.matrix_free.refit import fit_by_gradients
+from onebit._algorithms.lasso.matrix_free.survey import survey
 from onebit._algorithms.lasso.size import most_parameters
-from onebit._algorithms.lasso.survey import survey
 from onebit._algorithms.lasso.trace import Trace
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import inner
 from onebit._kernels.system import Delegated
 from onebit._pdas import NEWTON_STEPS, Solver
+from onebit._sensing.base import Sensing
 
 _NEAR_LIMIT = 0.8  # Screening keeps the columns whose |d| is this share of lambda.
 _EBIC_ACCURACY = 1e-3
+_FIT_ACCURACY = 1e-11  # Of a refit's fitted values, relative to y.
 
 
 class MatrixFreePath:
-    """The rest of a path. It measures the refit of each point if it `is_for_selection`."""
+    """The rest of the path of y, whose `correlations` are ``Psi' y``.
+
+    Attributes
+    ----------
+    has_stalled
+        Whether conjugate gradients gave up on a point that nothing else could solve.
+    are_fits_known
+        False if they gave up on a refit, so that selection cannot be trusted.
+    """
 
     def __init__(
-        self,
-        trace: Trace,
-        costs: Costs,
-        correlations: Floats,
-        max_iter: int | None,
-        is_for_selection: bool,
+        self, trace: Trace, sensing: Sensing, costs: Costs, y: Floats, correlations: Floats
     ) -> None:
-        self._trace, self._costs, self._sensing = trace, costs, trace.sensing
-        self._y, self._b = trace.working.y, correlations / self._sensing.shape[0]
+        self._trace, self._costs, self._sensing = trace, costs, sensing
+        self._y, self._b, max_iter = y, correlations / len(y), trace.plan.max_iter
+        self.has_stalled, self.are_fits_known = False, True
         # Past the Newton steps each iteration is an exact solution, so a higher limit is moot.
         self._steps = max_iter if max_iter is not None and max_iter <= NEWTON_STEPS else None
         self._screens = costs.can_restrict and self._steps is None
-        self._is_for_selection = is_for_selection
-        self._is_nonnegative = trace.working.is_nonnegative
-        self._x, self._d = np.zeros_like(self._b), self._b.copy()
+        self._is_nonnegative = trace.plan.is_nonnegative
         self._products = 0  # Spent on the present point.
         self._fitted: tuple[Indices, float] = np.empty(0, np.intp), 1.0
 
-    def run(self, lambdas: Floats, guess: Floats | None) -> Floats | None:
+    def run(self, guess: Floats | None) -> Floats | None:
         """Fill the trace. If stored columns prove cheaper after all, return a start for them."""
-        trace, costs = self._trace, self._costs
+        trace, costs, lambdas = self._trace, self._costs, self._trace.lambdas
         self._begin(lambdas[trace.count], np.zeros_like(self._b) if guess is None else guess)
         for lam in lambdas[trace.count :]:
             start, self._products = self._x.copy(), 0
             figures = self._solve_screened(lam) if self._screens else self._solve(lam)
             support = self._whole(np.flatnonzero(self._x))
             is_solved, is_fitted = not self._gradients.has_given_up, True
-            if self._is_for_selection:
+            if trace.plan.selection is not None:
                 figures["unexplained"], is_fitted = self._unexplained(support)
             if not (is_solved and is_fitted):
                 if costs.can_store(min(len(support), len(self._y))):
                     return start if self._steps else self._x
-                trace.has_stalled, trace.are_fits_known = True, trace.are_fits_known and is_fitted
+                self.has_stalled, self.are_fits_known = True, self.are_fits_known and is_fitted
             costs.charge(self._products, len(support))
-            trace.propose(support, self._x[None, support], figures)
-            trace.accept(1)
+            trace.add(figures, self._x[support], support)
             if trace.stop_reason is not None:
                 break
         return None
 
+    def refit(self, solution: Floats) -> tuple[Floats, bool]:
+        """Return least squares on the support, and whether it converged.
+
+        Entries that would get a forbidden sign leave the support.
+        """
+        support, x = self._whole(np.flatnonzero(solution)), np.zeros_like(solution)
+        gram, iterations = Gram(self._sensing, support), count(1)
+        fit = fit_by_gradients(
+            *(gram, gram.correlate(self._y - gram.apply(solution[support])), self._sizes[support]),
+            negligible=(_FIT_ACCURACY * self._trace.y_size) ** 2,
+            may_continue=lambda: 2 * next(iterations) < MOST_PRODUCTS,
+        )
+        x[support] = solution[support] + fit.correction
+        if self._is_nonnegative and x.min() < 0:
+            return self.refit(np.where(x > 0, solution, 0))
+        return x, fit.converged
+
     def _begin(self, lam: float, guess: Floats) -> None:
         self._sizes, distinct = survey(self._sensing, guess != 0, self._is_nonnegative)
-        self._trace.column_sizes, self._distinct = self._sizes, self._whole(distinct)
+        self._x, self._d = np.zeros_like(self._b), self._b.copy()
+        self._distinct = self._whole(distinct)
         x = np.zeros_like(guess)
         x[self._distinct] = guess[self._distinct]
         if x.any():
@@ -125,7 +148,7 @@ class MatrixFreePath:
         """Return the share of y' y that least squares on `support` leaves, and if it is known."""
         if np.array_equal(support, self._fitted[0]):
             return self._fitted[1], True
-        y_square, x, d = self._trace.working.y_square, self._x[support], self._d[support]
+        y_square, x, d = self._trace.y_size**2, self._x[support], self._d[support]
         left = max(y_square - inner(x, self._b[support] + d), 0)
         if not 0 < len(support) <= most_parameters(len(self._y)):
             return left / y_square, True
@@ -147,4 +170,4 @@ class MatrixFreePath:
         self._products += 1
 
     def _may_continue(self, size: int) -> bool:
-        return self._costs.allows(self._products, size)
+        return self._costs.allows(self._products, size, self.has_stalled)

@@ -22,7 +22,7 @@ from collections.abc import Callable
 import numpy as np
 
 from onebit._algorithms.entries import pulls, strongest
-from onebit._algorithms.lasso.conjugate import Gram, conjugate_gradients
+from onebit._algorithms.lasso.matrix_free.conjugate import Gram, conjugate_gradients
 from onebit._arrays import Floats, Mask
 from onebit._kernels.products import inner
 

@@ -1,0 +1,3 @@
+from onebit._algorithms.lasso.driver import Continuation
+
+class Knots(Continuation): ...

@@ -1,0 +1,1 @@
+"""The lasso by conjugate gradients, for supports that outgrow the working set."""
