@@ -419,3 +419,8 @@ def test_last_columns_with_totals_and_faults(command):
     assert "value 11 is not a number: 'NA'" in command.refuses("Psi.csv y.npy")
     write("Psi.csv", with_last([f"{i} mV" for i in range(60)], table(PSI)))
     assert "'0 mV'" in command.refuses("Psi.csv y.npy")
+
+
+def test_titles_that_end_in_words_are_no_labels(command):
+    write("y.txt", "Subject 3 awake\nSession 4 done\n" + table([Y], " "))
+    command.reads("Psi.npy y.txt")

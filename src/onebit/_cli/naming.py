@@ -35,9 +35,9 @@ def by_name(variables: list[Variable], ranks: Ranks) -> list[Variable]:
 
 
 def refuse_stand_in(chosen: Variable, source: Source, ranks: Ranks, flag: str) -> None:
-    """Refuse a variable that was chosen only because one with a more telling name is unread."""
+    """Refuse a variable that was chosen only because one with the most telling name is unread."""
     for name, sentence in source.unread.items():
-        if _rank(name, ranks) < _rank(chosen.name, ranks):
+        if _rank(name, ranks) == 0 < _rank(chosen.name, ranks):
             raise ValueError(
                 f"{source.path}: {sentence}; to use another variable, pass {flag} {chosen.name}"
             )

@@ -88,7 +88,9 @@ def _pairs(
 def _lacks_bits(source: Source, options: argparse.Namespace) -> bool:
     """Tell whether all that a file has beside one matrix are its coordinates, as in netCDF."""
     others = [variable for variable in source.variables if not variable.is_matrix]
-    if options.bits or options.method == "pdas" or len(source.variables) - len(others) != 1:
+    if options.bits or options.packed or options.method == "pdas":
+        return False
+    if len(source.variables) != len(others) + 1:
         return False
     steps = [np.diff(variable.dense().real.ravel().astype(float)) for variable in others]
     return all(len(step) > 2 and ((step > 0).all() or (step < 0).all()) for step in steps)
@@ -110,8 +112,9 @@ def find_problem(options: argparse.Namespace) -> Found:
             read_source(options.bits_file, options, is_data=False, packed=bool(options.packed))
         ]
     elif len(sources[0].variables) == 1 or _lacks_bits(sources[0], options):
-        cure = "" if sources[0].unread else "; name a file of bits too"
-        raise ValueError(f"{options.data}: it holds no bits, only {sources[0].listing()}{cure}")
+        only = f"only {sources[0].listing()}"
+        held = only if sources[0].unread else f"no bits, {only}; name a file of bits too"
+        raise ValueError(f"{options.data}: it holds {held}")
     # Cells often hold by-products, such as the folds of a cross-validation.
     pairs = _pairs(sources, options, in_cells=False) or _pairs(sources, options, in_cells=True)
     if len(pairs) != 1:

@@ -212,14 +212,18 @@ def _count_label_columns(texts: list[tuple[str, ...]], line: int, before: int, h
     return len(texts)
 
 
+def _usual_widths(rows: list[Row]) -> tuple[int, int]:
+    """Return the commonest width, without and with empty cells. A later row wins a tie."""
+    return Counter((row.width, row.padded_width) for row in reversed(rows)).most_common(1)[0][0]
+
+
 def _count_last_labels(rows: list[Row], delimiter: str, hints: Hints) -> tuple[int, int]:
     """Count the columns of words after the numbers, without and with the empty ones after them."""
-    (width, padded), count = Counter((r.width, r.padded_width) for r in rows[::-1]).most_common(1)[
-        0
-    ]
-    full = [row for row in rows[-_ROWS_JUDGED:] if row.padded_width == padded]
-    if hints.row_labels is False or 2 * count < len(rows):
+    last_cell = all_cells(rows[-1].text, delimiter)[rows[-1].width - 1].strip()
+    if hints.row_labels is False or is_number(last_cell):
         return 0, 0
+    width, padded = _usual_widths(rows)
+    full = [row for row in rows[-_ROWS_JUDGED:] if row.padded_width == padded]
     cells = {row.line: all_cells(row.text, delimiter)[:width] for row in full}
     # A header has no numbers, or else it is the first of these rows.
     lines = [line for line, row in cells.items() if any(is_number(cell.strip()) for cell in row)]
@@ -235,7 +239,7 @@ def _count_last_labels(rows: list[Row], delimiter: str, hints: Hints) -> tuple[i
 
 def _without_last_labels(rows: list[Row], delimiter: str, cut: int) -> list[Row]:
     """Cut the rows that reach the labels, and a header that is short of only its first name."""
-    padded = Counter(row.padded_width for row in rows[::-1]).most_common(1)[0][0]
+    _, padded = _usual_widths(rows)
     shortened = [split(row.line, without_last(row.text, delimiter, cut), delimiter) for row in rows]
     body = [row for row in shortened if row.padded_width == padded - cut and row.width]
     least = padded - _look_like_labels(body[1:][-_ROWS_JUDGED:] or body)
