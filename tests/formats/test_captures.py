@@ -287,7 +287,14 @@ def test_table_with_times(seen, header):
         assert_allclose(seen("a.csv --rate 300").positions, ticks / 300, atol=2e-5)
 
 
-def test_tables_of_other_shapes(seen):
+def test_tables_of_other_shapes(seen, refusal):
+    write(
+        "a.csv", table(np.c_[np.arange(200), PARTS[:, 0], times := np.sqrt(np.arange(200))[::-1]])
+    )
+    assert_array_equal((found := seen("a.csv")).y, REAL[:, 0])
+    assert_array_equal(found.positions, times)
+    write("a.csv", table(times[:, None]))
+    assert "none holds samples" in refusal("a.csv")
     for text in ("0\n" + table(REAL[:, :1]), table(REAL.T[:1]), table(PARTS[:, :1] + 0.5, ";")):
         write("a.csv", text)
         assert_array_equal(seen("a.csv").y, REAL[:, 0])

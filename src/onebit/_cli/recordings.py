@@ -24,7 +24,7 @@ from onebit._packed import look_packed
 _RATE_NAMES = ("fs", "rate", "sample_rate", "samplerate", "sampling_rate")
 _TIME_NAMES = ("t", "time", "times", "positions")
 _SAMPLES_JUDGED = 4096
-_FEWEST_TIMES = 8  # Fewer samples can rise by chance.
+_FEWEST_STEPS = 7  # Fewer can all go one way by chance.
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,8 @@ def _from_arrays(
         return _from_stream(replace(variable, value=stream), is_paired)
 
     values, times, notes = _oriented(variable, transpose), None, []
-    while variable.notes and values.shape[1] > 1 and _are_times(values[:, 0]):
-        times, values = values[:, 0].real, values[:, 1:]  # An index may come before the times.
-        notes = ["a rising column before the samples gives their times"]
+    if variable.notes:
+        values, times, notes = _without_times(variable, values)
     start = np.asarray(values[:_SAMPLES_JUDGED])
     if options.packed is None and len(np.unique(start)) > 2 and look_packed(start):
         raise ValueError(
@@ -144,7 +143,24 @@ def _from_arrays(
 
 
 def _are_times(column: Array) -> bool:
-    return len(column) >= _FEWEST_TIMES and bool((np.diff(column.real) > 0).all())
+    steps = np.diff(column.real)
+    is_ordered = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_ordered and np.count_nonzero(steps) >= _FEWEST_STEPS)
+
+
+def _without_times(table: Variable, values: Array) -> tuple[Array, Array | None, list[str]]:
+    """Return the columns of samples, that of times, and what to say about it."""
+    are_times = np.array([_are_times(column) for column in values.T])
+    if are_times.all():
+        raise ValueError(
+            f"{table}: each of its columns is in order, like times; none holds samples"
+        )
+    if not are_times.any():
+        has_labels = bool(table.notes and table.notes.first_labels)
+        return values, None, ["the rows are taken to be evenly spaced in time"] * has_labels
+    last = np.flatnonzero(are_times)[-1]  # An index comes before the times.
+    note = f"column {last + 1} of the numbers is in order, so it is taken for their times"
+    return values[:, ~are_times], values[:, last].real, [note]
 
 
 def _oriented(variable: Variable, transpose: bool | None) -> Any:
