@@ -117,9 +117,10 @@ def _from_arrays(
         stream = raw_stream(file, Encoding("u", 1, order), False, options.offset or 0)
         return _from_stream(replace(variable, value=stream), is_paired)
 
-    values, times, notes = _oriented(variable, transpose), None, []
-    if variable.notes:
-        values, times, notes = _without_times(variable, values)
+    values = _oriented(variable, transpose)
+    values, times, notes = (
+        _without_times(variable, values) if variable.notes else (values, None, [])
+    )
     start = np.asarray(values[:_SAMPLES_JUDGED])
     if options.packed is None and len(np.unique(start)) > 2 and look_packed(start):
         raise ValueError(
