@@ -41,7 +41,7 @@ endif
 contraction = cc.get_supported_arguments('-ffp-contract=fast')
 tiles = []
 foreach name, flags : variants
-  foreach source : ['tiles', 'integers']
+  foreach source : ['tiles', 'integers', 'hadamard']
     # All the other loops are unrolled and vectorised by hand.
     level = source == 'integers' and name in ['plain', 'baseline'] ? '3' : '2'
     tiles += static_library(
@@ -81,6 +81,21 @@ cython_args = [
   '-Xwraparound=False',
   '-Xcdivision=True',
 ]
+
+# SciPy names the integer of its BLAS from version 1.18 on. Before, that was always an int.
+has_blas_int = run_command(
+  py, '-c',
+  'import importlib.resources as r; print("blas_int" in (r.files("scipy") / "linalg/cython_blas.pxd").read_text())',
+  check: true,
+).stdout().strip() == 'True'
+configure_file(
+  input: kernels / 'blas_integer.pxd.in',
+  output: 'blas_integer.pxd',
+  configuration: {
+    'DECLARATION': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
+  },
+)
+cython_args += ['-I', meson.current_build_dir()]
 
 # Cython's memoryviews are most of each module's C. Here they are compiled once for all.
 py.extension_module(

@@ -1,6 +1,6 @@
 # The compiled modules, and what is installed beside them.
 modules = {
-  '': ['_pdas'],
+  '': ['_pdas', 'cython_api'],
   '_kernels': [
     'cholesky', 'covariance', 'gram', 'native', 'pivoting', 'system', 'vectors',
     'whitening',
@@ -27,13 +27,16 @@ foreach folder, names : modules
       install: true,
       subdir: 'onebit' / folder,
     )
-    not_installed += [folder / name + '.pyx', folder / name + '.pxd']
+    not_installed += folder / name + '.pyx'
+    if name != 'cython_api'
+      not_installed += folder / name + '.pxd'
+    endif
   endforeach
 endforeach
 foreach name : [
-  'buffers.pxd', 'lapack.pxd', 'loops.pxd', 'normal.pxd',
-  'compiler.h', 'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'platform.c', 'platform.h',
-  'tiles.c', 'tiles.h', 'tiling.h',
+  'blas_integer.pxd.in', 'buffers.pxd', 'lapack.pxd', 'loops.pxd', 'normal.pxd',
+  'compiler.h', 'hadamard.c', 'integers.c', 'packs.h', 'parallel.c', 'parallel.h', 'platform.c',
+  'platform.h', 'tiles.c', 'tiles.h', 'tiling.h',
 ]
   not_installed += '_kernels' / name
 endforeach

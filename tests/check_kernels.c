@@ -194,6 +194,23 @@ static void check_gather(Shape s, ptrdiff_t size)
     free(source), free(out), free(expected);
 }
 
+/* The transform of column j of the identity is -1 to the number of bits that i and j share. */
+static void check_hadamard(ptrdiff_t length, int variant)
+{
+    double *x = zeros(length, sizeof(double));
+    const ptrdiff_t j = draw(0, (int)length - 1);
+    x[j] = 1;
+    run_hadamard(x, 1, length, variant, 1);
+    int is_right = 1;
+    for (ptrdiff_t i = 0; i < length; i++) {
+        double sign = 1;
+        for (ptrdiff_t shared = i & j; shared; shared &= shared - 1) sign = -sign;
+        is_right &= x[i] == sign;
+    }
+    if (!record(is_right)) printf("wrong: variant %d, Hadamard of %d\n", variant, (int)length);
+    free(x);
+}
+
 enum { THREADS = 4, STEPS = 1000000 };
 
 static void count_up(void *counter)
@@ -222,6 +239,8 @@ int main(void)
                 check_products(SHAPES[k], variant, combining);
         for (ptrdiff_t size = 1; size <= 16; size *= 2) check_gather(SHAPES[k], size);
     }
+    for (int variant = PLAIN; variant <= best_variant(); variant++)
+        for (ptrdiff_t length = 1; length <= 1 << 14; length *= 2) check_hadamard(length, variant);
     check_platform(start);
     printf("%d passed, %d failed\n", passed, failed);
     return failed > 0;

@@ -24,3 +24,8 @@ class Helpful(Products):
 
     def column_norms(self):
         return np.linalg.norm(self.matrix, axis=0)
+
+
+class Tabled(Products):
+    def gram(self, i, j):
+        return self.matrix[:, i].conj().T @ self.matrix[:, j]

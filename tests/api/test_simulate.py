@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
 from benchmarks.problems import signs
+from onebit._cli import main
 
 
 @pytest.mark.parametrize("nu", [0, 0.6, -0.9])
@@ -39,3 +40,23 @@ def test_seed_and_generator_agree():
     first, second = (onebit.simulate(9, 8, 2, rng=rng) for rng in (5, np.random.default_rng(5)))
     assert_array_equal(first.Psi, second.Psi)
     assert_array_equal(first.x, second.x)
+
+
+@pytest.mark.parametrize("sensing", ["cosine", "fourier", "hadamard"])
+def test_transforms(sensing):
+    drawn = onebit.simulate(3000, 4096, 5, sigma=1, sensing=sensing, rng=0)
+    assert type(drawn.Psi).__name__.lower() == sensing
+    # For a Gaussian value and noise of its size, the signs agree three times in four.
+    values = (drawn.Psi @ drawn.x).view(float)
+    assert np.mean(np.sign(values) == drawn.y.view(float)) == pytest.approx(0.75, abs=0.035)
+    assert onebit.pdasc(drawn.Psi, drawn.y).support.tolist() == np.flatnonzero(drawn.x).tolist()
+    with pytest.raises(ValueError, match="leave it as 0"):
+        onebit.simulate(30, 64, 2, nu=0.1, sensing=sensing)
+    with pytest.raises(ValueError, match="more than the 64 rows"):
+        onebit.simulate(65, 64, 2, sensing=sensing)
+
+
+@pytest.mark.parametrize("sensing", ["cosine", "fourier", "hadamard"])
+def test_demo_on_transforms(sensing, capsys):
+    assert main(["demo", "--sensing", sensing]) == 0
+    assert capsys.readouterr().out.count("(exact)") == 2

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 from checks import kkt_violations
 from numpy.testing import assert_allclose
-from operators import Helpful, Products
+from operators import Helpful, Products, Tabled
 
 import onebit
 from benchmarks.problems import complex_normal, signs
@@ -30,6 +30,7 @@ KINDS = {
     "sparse": scipy.sparse.csr_array,
     "products": Products,
     "helpful": Helpful,
+    "tabled": Tabled,
 }
 
 
@@ -77,7 +78,7 @@ def lasso_of(Psi, y, options):
 
 
 @pytest.mark.filterwarnings("ignore::onebit.ConvergenceWarning")  # Of lambdas near rounding error.
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(330))
 def test_every_point_is_optimal(monkeypatch, seed):
     rng = np.random.default_rng(seed)
     Psi, Y, options = drawn(rng)

@@ -1,5 +1,8 @@
 # Loops over single vectors. Sums and maxima run in four lanes, which need not wait for each other.
 
+from libc.math cimport fabs, sqrt
+
+
 cdef inline double dot(Py_ssize_t count, const double *first, const double *second) noexcept nogil:
     cdef Py_ssize_t i, lane
     cdef double[4] sums = [0, 0, 0, 0]
@@ -37,6 +40,23 @@ cdef inline void copy_scaled(
     cdef Py_ssize_t i
     for i in range(count):
         target[i] = scale * source[i]
+
+
+cdef inline void normalise(Py_ssize_t count, const double *x, double *unit) noexcept nogil:
+    """Set `unit` to x over its length, wherever x is not zero."""
+    cdef Py_ssize_t j
+    cdef double largest = 0, length = 0
+    for j in range(count):
+        if x[j] != 0 and not fabs(x[j]) <= largest:
+            largest = fabs(x[j])
+    for j in range(count):
+        if x[j] != 0:
+            unit[j] = x[j] / largest  # Keeps the squares in range.
+            length += unit[j] * unit[j]
+    length = sqrt(length)
+    for j in range(count):
+        if x[j] != 0:
+            unit[j] /= length
 
 
 cdef inline void project_away(

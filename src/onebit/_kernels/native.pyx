@@ -44,6 +44,7 @@ cdef extern from "parallel.h" nogil:
 
     void run_product(const Product *product, Method method, int threads)
     void run_pieces(Piece do_piece, const void *task, Division division, int threads)
+    void run_hadamard(double *rows, Py_ssize_t count, Py_ssize_t length, int variant, int threads)
     void touch_pages(char *memory, Py_ssize_t size, int threads)
     void run_gather(const Gather *gather, int threads)
 
@@ -225,6 +226,16 @@ cdef int add_in_slices(Product part, Method method, int threads) except -1 nogil
             part.squares = <double *>moved(part.squares, step, sum_type)
             rounding.gains = <double *>moved(rounding.gains, step, OF_DOUBLE)
             rounding.errors = <double *>moved(rounding.errors, step, OF_DOUBLE)
+
+
+def hadamard(double[:, ::1] rows not None, int threads):
+    """Overwrite each row with its Walsh-Hadamard transform, unscaled."""
+    cdef Py_ssize_t count = rows.shape[0], length = rows.shape[1]
+    if length & (length - 1):
+        raise ValueError("a Hadamard transform needs a power of two")
+    if count and length:
+        with nogil:
+            run_hadamard(&rows[0, 0], count, length, variant, threads)
 
 
 def copy_rows(

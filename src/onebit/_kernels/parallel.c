@@ -14,15 +14,19 @@ enum {
     HUGE_PAGE = 2 << 20
 };
 
+#if defined(PLAIN_C)
+#define BY_VARIANT(OF) {OF(plain)}
+#elif defined(__x86_64__)
+#define BY_VARIANT(OF) {OF(plain), OF(baseline), OF(avx2), OF(avx512)}
+#else
+#define BY_VARIANT(OF) {OF(plain), OF(baseline)}
+#endif
+
 /* By variant, then by whether they work in integers, then by whether they combine. */
 #define KERNELS(name) {{dots_##name, combine_##name}, {integer_dots_##name, integer_combine_##name}}
-#if defined(PLAIN_C)
-static Tiles *const TILES[][2][2] = {KERNELS(plain)};
-#elif defined(__x86_64__)
-static Tiles *const TILES[][2][2] = {KERNELS(plain), KERNELS(baseline), KERNELS(avx2), KERNELS(avx512)};
-#else
-static Tiles *const TILES[][2][2] = {KERNELS(plain), KERNELS(baseline)};
-#endif
+static Tiles *const TILES[][2][2] = BY_VARIANT(KERNELS);
+#define HADAMARD(name) hadamard_##name
+static Hadamard *const HADAMARDS[] = BY_VARIANT(HADAMARD);
 
 /* A range that threads claim piece by piece, so a slow one does not hold up the rest. */
 typedef struct {
@@ -72,6 +76,25 @@ void run_product(const Product *p, Method method, int threads)
     const Division by_columns = {p->matrix.length, cost, 64, 4000};
     const Division by_rows = {p->matrix.count, cost, 4, 47};
     run_pieces(multiply_piece, &task, method.combining ? by_columns : by_rows, threads);
+}
+
+typedef struct {
+    Hadamard *hadamard;
+    double *rows;
+    ptrdiff_t length;
+} Transform;
+
+static void transform_piece(const void *task, ptrdiff_t start, ptrdiff_t stop)
+{
+    const Transform *t = task;
+    for (ptrdiff_t i = start; i < stop; i++) t->hadamard(t->rows + i * t->length, t->length);
+}
+
+void run_hadamard(double *rows, ptrdiff_t count, ptrdiff_t length, int variant, int threads)
+{
+    const Transform task = {HADAMARDS[variant], rows, length};
+    const double cost = (double)count * length * 2 * READ_COST;
+    run_pieces(transform_piece, &task, (Division){count, cost, 1, 1}, threads);
 }
 
 static inline void gather_items(const Gather *g, ptrdiff_t start, ptrdiff_t stop, size_t size)

@@ -27,6 +27,9 @@ typedef void Piece(const void *task, ptrdiff_t start, ptrdiff_t stop);
 
 void run_pieces(Piece *do_piece, const void *task, Division division, int threads);
 
+/* Applies the `Hadamard` transform to each of `count` packed rows. */
+void run_hadamard(double *rows, ptrdiff_t count, ptrdiff_t length, int variant, int threads);
+
 /* out[j, i] = source[i, columns[j]], for items of 1, 2, 4, 8 or 16 bytes. Strides count bytes. */
 typedef struct {
     const char *source;

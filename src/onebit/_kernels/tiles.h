@@ -67,4 +67,9 @@ Tiles integer_dots_baseline, integer_combine_baseline;
 Tiles integer_dots_avx2, integer_combine_avx2;
 Tiles integer_dots_avx512, integer_combine_avx512;
 
+/* Overwrites x with its Walsh-Hadamard transform, unscaled. The length is a power of two. */
+typedef void Hadamard(double *x, ptrdiff_t length);
+
+Hadamard hadamard_plain, hadamard_baseline, hadamard_avx2, hadamard_avx512;
+
 #endif

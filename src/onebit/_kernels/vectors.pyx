@@ -1,11 +1,10 @@
 """Short loops over bits and estimates, which in NumPy would outlast solving a small problem."""
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from onebit._kernels.buffers cimport doubles_of
-from onebit._kernels.loops cimport dot, project_away
+from onebit._kernels.loops cimport dot, normalise, project_away
 
 from numpy import zeros
 
@@ -32,22 +31,9 @@ def to_signs(values, Py_ssize_t length):
 
 def unit_length(vector):
     """Return a contiguous `vector` over its length, or zeros if it has none."""
-    cdef Py_ssize_t j, n = len(vector)
+    cdef Py_ssize_t n = len(vector)
     direction = zeros(n)
-    cdef const double *x = doubles_of(vector, n)
-    cdef double *unit = doubles_of(direction, n)
-    cdef double largest = 0, length = 0
-    for j in range(n):
-        if x[j] != 0 and not fabs(x[j]) <= largest:
-            largest = fabs(x[j])
-    for j in range(n):
-        if x[j] != 0:
-            unit[j] = x[j] / largest  # Keeps the squares in range.
-            length += unit[j] * unit[j]
-    length = sqrt(length)
-    for j in range(n):
-        if x[j] != 0:
-            unit[j] /= length
+    normalise(n, doubles_of(vector, n), doubles_of(direction, n))
     return direction
 
 

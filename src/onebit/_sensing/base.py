@@ -1,6 +1,5 @@
 """The one interface through which algorithms see a matrix."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -44,6 +43,16 @@ class Layout(NamedTuple):
     basis: Floats | None = None
 
 
+class GramTable(NamedTuple):
+    """A Gram matrix G. `look_up` returns ``G[i][:, j]``, far faster than columns would.
+
+    `coherence` bounds the entries off the diagonal.
+    """
+
+    look_up: Callable[[Indices, Indices], Array]
+    coherence: float = np.inf
+
+
 class Sensing(ABC):
     """An m x n matrix Psi. Every block going in or out holds one vector per row.
 
@@ -65,8 +74,6 @@ class Sensing(ABC):
         Whether the second of those is i times the first. A wrapper may spoil that.
     product_work
         About how many multiply-adds a product takes, where that is far fewer than m n.
-    has_table
-        Whether `look_up` gives entries of the Gram matrix for far less than columns cost.
     """
 
     shape: tuple[int, int]
@@ -77,7 +84,6 @@ class Sensing(ABC):
     entry_width = 1
     is_complex_linear = False
     product_work: float | None = None
-    has_table = False
 
     @abstractmethod
     def correlate(self, vectors: Array) -> Array:
@@ -114,13 +120,13 @@ class Sensing(ABC):
         """Describe the matrix, if it is an array of floats with no other changes than these."""
         return None
 
-    def look_up(self, first: Indices, second: Indices) -> Array:
-        """Return ``Psi[:, first]^H Psi[:, second]`` of a swept Psi that `has_table`."""
-        raise NotImplementedError
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        """Return ``Psi^H diag(weights) Psi`` of a swept Psi, if its entries can be looked up."""
+        return None
 
-    def coherence(self) -> float:
-        """Return a bound on the entries of ``Psi^H Psi`` off its diagonal."""
-        return math.inf
+    def spectrum(self) -> tuple[Floats, Floats] | None:
+        """Return the eigenvalues of ``Psi^H Psi`` and the share of each, if about known."""
+        return None
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
         """Return ``weights @ abs(Psi)**2``, if the entries can be read."""

@@ -7,7 +7,7 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, row_norms
 from onebit._kernels.vectors import centred
-from onebit._sensing.base import Estimates, Layout, Sensing, Wrapper
+from onebit._sensing.base import Estimates, GramTable, Layout, Sensing, Wrapper
 
 # The relative error of a squared norm, which the subtraction below exposes.
 _CANCELLATION = 1e-13
@@ -97,6 +97,26 @@ class Centred(Wrapper):
         if (given > _LARGEST_MEAN * norms).any() or (gram := self._base.gram()) is None:
             return None
         return np.asarray(gram - combine(self.loadings.T, self.loadings))
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        loadings = self.loadings
+        if weights is not None or loadings is None or (table := self._base.table()) is None:
+            return None
+        squares = np.sum(loadings**2, axis=0)
+        longest = np.sqrt(np.partition(squares, max(len(squares) - 2, 0))[-2:])
+
+        def look_up(first: Indices, second: Indices) -> Array:
+            block = table.look_up(first, second) - combine(loadings.T[first], loadings[:, second])
+            whole = table.look_up(first, first).diagonal()
+            # Where the mean dwarfs the spread the difference is noise, so take a product.
+            for row in np.flatnonzero(whole > _LARGEST_MEAN**2 * (whole - squares[first])):
+                block[row] = self.correlate(self.columns(first[row, None]))[0, second]
+            return np.asarray(block)
+
+        return GramTable(look_up, table.coherence + float(longest.prod()))
+
+    def spectrum(self) -> tuple[Floats, Floats] | None:
+        return self._base.spectrum()  # Each covariate moves only one eigenvalue.
 
     def fetch(self, indices: Indices, out: Array) -> None:
         out[:] = self.centre(self._base.columns(indices))

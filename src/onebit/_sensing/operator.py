@@ -1,14 +1,18 @@
 """Matrices known only by their products, such as SciPy's and PyLops' linear operators."""
 
+import inspect
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from onebit._arrays import Array, Indices
-from onebit._sensing.base import Sensing
+from onebit._arrays import Array, Floats, Indices
+from onebit._sensing.base import GramTable, Sensing
 
-_CACHE_BYTES = 1 << 27
+# Most columns are asked for only once, so a large cache is for those that come up again.
+_FIRST_CACHE_BYTES, _CACHE_BYTES = 1 << 23, 1 << 27
 _ADJOINT_TOLERANCE = 1e-4  # Loose enough for single precision and approximate transforms.
+_GRAM_SAMPLE = 64
 _NO_ADJOINT = "Psi is an operator without an adjoint; give it an rmatvec that returns Psi^H v"
 
 
@@ -33,7 +37,7 @@ def checked_product(operator: Any, method: str, vector: Array, length: int) -> A
 class Operator(Sensing):
     """An object with `shape`, `matvec` and `rmatvec`, each call of which is expensive.
 
-    Its own ``columns(indices)`` and ``column_norms()`` are used if it has them.
+    Its own ``columns(indices)``, ``column_norms()`` and ``gram(i, j)`` are used if it has them.
     """
 
     sweep_width = 1
@@ -46,6 +50,7 @@ class Operator(Sensing):
         self.dtype = np.dtype(complex if declared.kind == "c" else float)
         self.product_work = 40.0 * sum(self.shape)  # That of a few fast transforms.
         self._cache: dict[int, Array] = {}
+        self._seen: set[int] = set()
         self._has_columns = callable(getattr(operator, "columns", None))
         if self._has_columns:
             self.columns_per_sweep = 16
@@ -71,21 +76,54 @@ class Operator(Sensing):
             out[missing] = self._as_declared("columns", block).T
         else:
             for row in missing:
-                out[row] = self.apply(np.eye(1, n, indices[row], self.dtype))[0]
+                out[row] = self._product("matvec", np.eye(1, n, indices[row], self.dtype)[0], m)
         # Nothing is ever evicted, so threads can share the cache without a lock.
         for row in sorted(set(range(len(indices))).difference(missing)):
             out[row] = self._cache[indices[row]]
-        for row in missing:
-            if (len(self._cache) + 1) * out[row].nbytes <= _CACHE_BYTES:
-                self._cache[int(indices[row])] = out[row].copy()
+        for row, j in zip(missing, indices[missing].tolist(), strict=True):
+            room = _CACHE_BYTES if j in self._seen else _FIRST_CACHE_BYTES
+            if (len(self._cache) + 1) * out[row].nbytes <= room:
+                self._cache[j] = out[row].copy()
+            self._seen.add(j)
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        return GramTable(self._look_up) if weights is None and self._has_gram else None
+
+    @cached_property
+    def _has_gram(self) -> bool:
+        """Whether there is a `gram` for two indices. Some of it is compared with the products."""
+        try:
+            inspect.signature(self._operator.gram).bind(0, 0)
+        except (AttributeError, TypeError):  # Other libraries use the name for other things.
+            return False
+        except ValueError:  # Compiled functions may have no signature.
+            pass
+        n, rng = self.shape[1], np.random.default_rng(0)
+        first = np.unique(np.r_[0, n - 1, rng.integers(0, n, _GRAM_SAMPLE)])
+        second, x = first[:: len(first) // 8 + 1], np.zeros((1, n), self.dtype)
+        x[0, second] = 1 + rng.random(len(second))
+        expected = self.correlate(self.apply(x))[0, first]
+        errors = np.abs(np.sum(self._look_up(first, second) * x[0, second], axis=1) - expected)
+        if errors.max() > _ADJOINT_TOLERANCE * np.abs(expected).max():
+            raise ValueError(
+                f"Psi.gram does not agree with Psi's products (in row {first[errors.argmax()]}); "
+                "gram(i, j) must return Psi[:, i].conj().T @ Psi[:, j]"
+            )
+        return True
+
+    def _look_up(self, first: Indices, second: Indices) -> Array:
+        block = self._operator.gram(first.copy(), second.copy())
+        return self._as_declared("gram", _checked("gram", block, (len(first), len(second))))
 
     def _each(self, method: str, vectors: Array, length: int) -> Array:
         out = np.empty((len(vectors), length), self.dtype)
         for row, vector in zip(out, vectors, strict=True):
             # The copy lets an operator work in place.
-            product = checked_product(self._operator, method, vector.astype(self.dtype), length)
-            row[:] = self._as_declared(method, product)
+            row[:] = self._product(method, vector.astype(self.dtype), length)
         return out
+
+    def _product(self, method: str, vector: Array, length: int) -> Array:
+        return self._as_declared(method, checked_product(self._operator, method, vector, length))
 
     def _as_declared(self, method: str, result: Array) -> Array:
         if result.dtype.kind == "c" and not self.is_complex:

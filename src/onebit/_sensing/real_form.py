@@ -3,7 +3,15 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Layout, Sensing, by_parts, from_parts, in_parts
+from onebit._sensing.base import (
+    Estimates,
+    GramTable,
+    Layout,
+    Sensing,
+    by_parts,
+    from_parts,
+    in_parts,
+)
 
 
 def as_pairs(values: Array) -> Floats:
@@ -18,6 +26,13 @@ def from_pairs(pairs: Floats) -> Array:
 
 def _of_entries(weights: Floats | None) -> Floats | None:
     return None if weights is None else np.ascontiguousarray(weights[::2])
+
+
+def _real_form(matrix: Array) -> Floats:
+    real = np.empty((2 * len(matrix), 2 * matrix.shape[1]))
+    real[::2, ::2] = real[1::2, 1::2] = matrix.real
+    real[1::2, ::2], real[::2, 1::2] = matrix.imag, -matrix.imag
+    return real
 
 
 class RealForm(Sensing):
@@ -68,7 +83,19 @@ class RealForm(Sensing):
     def gram(self, weights: Floats | None = None) -> Array | None:
         if (gram := self._base.gram(_of_entries(weights))) is None:
             return None
-        return np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
+        return _real_form(gram)
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        if (table := self._base.table(_of_entries(weights))) is None:
+            return None
+
+        def look_up(first: Indices, second: Indices) -> Floats:  # Both hold whole entries.
+            return _real_form(table.look_up(first[::2] // 2, second[::2] // 2))
+
+        return GramTable(look_up, table.coherence)
+
+    def spectrum(self) -> tuple[Floats, Floats] | None:
+        return self._base.spectrum()
 
     def fetch(self, indices: Indices, out: Array) -> None:
         base, pairs = self._base, out.view(np.promote_types(out.dtype, np.complex64))
@@ -125,6 +152,11 @@ class RealSignal(Sensing):
     def gram(self, weights: Floats | None = None) -> Array | None:
         gram = self._base.gram(_of_entries(weights))
         return None if gram is None else gram.real
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        if (table := self._base.table(_of_entries(weights))) is None:
+            return None
+        return GramTable(lambda i, j: table.look_up(i, j).real, table.coherence)
 
     def fetch(self, indices: Indices, out: Array) -> None:
         out[:] = as_pairs(self._base.columns(indices))

@@ -61,6 +61,9 @@ class RealLinear(Operator):
 
 def as_operator(operator: Any) -> Operator:
     """Wrap an operator, as real-linear if it says so and is not complex-linear after all."""
+    if type(operator).__module__ == "onebit.operators":  # A subclass may have changed anything.
+        known: Operator = operator._sensing.shown_as(operator)
+        return known
     if getattr(operator, "clinear", True):
         return Operator(operator)
     real = RealLinear(operator)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Layout, Sensing, Wrapper
+from onebit._sensing.base import Estimates, GramTable, Layout, Sensing, Wrapper
 
 
 class Reweighted(Wrapper):
@@ -46,11 +46,13 @@ class Reweighted(Wrapper):
         return Layout(lines, by_rows, is_complex, rows, gains)
 
     def weighted_squares(self, weights: Floats) -> Floats | None:
-        return self._base.weighted_squares(self._scattered(weights[None] * self._gains**2)[0])
+        return self._base.weighted_squares(self._of_base(weights))
 
     def gram(self, weights: Floats | None = None) -> Array | None:
-        squares = self._gains**2 if weights is None else weights * self._gains**2
-        return self._base.gram(self._scattered(squares[None])[0])
+        return self._base.gram(self._of_base(weights))
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        return self._base.table(self._of_base(weights))
 
     def fetch(self, indices: Indices, out: Array) -> None:
         np.multiply(self._gathered(self._base.columns(indices)), self._gains, out=out)
@@ -59,6 +61,11 @@ class Reweighted(Wrapper):
         if not self._is_swept:
             squares, self._is_swept = self.weighted_squares(np.ones(self.shape[0])), True
             self.norms = None if squares is None else np.sqrt(squares)
+
+    def _of_base(self, weights: Floats | None) -> Floats:
+        """Return the weights on the rows of the base that amount to these."""
+        squares = self._gains**2 if weights is None else weights * self._gains**2
+        return np.asarray(self._scattered(squares[None])[0])
 
     def _gathered(self, vectors: Array) -> Array:
         return vectors if self._rows is None else vectors[:, self._rows]

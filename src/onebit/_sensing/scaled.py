@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.base import Estimates, Sensing, Wrapper
+from onebit._sensing.base import Estimates, GramTable, Sensing, Wrapper
 
 _FIRST_PROBES, _PROBES = 8, 32
 _EQUAL = 0.02  # A relative variance of squared norms that is not worth more probes.
+_EVEN = 0.25  # A relative range of the squared factors that leaves the eigenvalues about alike.
 
 
 def _measured_squares(base: Sensing) -> Floats:
@@ -90,6 +91,22 @@ class Scaled(Wrapper):
 
     def fetch(self, indices: Indices, out: Array) -> None:
         np.multiply(self._base.columns(indices), self.factors[indices, None], out=out)
+
+    def table(self, weights: Floats | None = None) -> GramTable | None:
+        if (table := self._base.table(weights)) is None:
+            return None
+        factors = self.factors
+        return GramTable(
+            lambda i, j: table.look_up(i, j) * factors[i, None] * factors[j],
+            table.coherence * float(factors.max() or 1) ** 2,
+        )
+
+    def spectrum(self) -> tuple[Floats, Floats] | None:
+        if (known := self._base.spectrum()) is None or not self.factors.size:
+            return None
+        squares = self.factors**2
+        is_even = squares.max() - squares.min() <= _EVEN * squares.mean()
+        return (known[0] * squares.mean(), known[1]) if is_even else None
 
     def _find_factors(self) -> None:
         base = self._base

@@ -121,7 +121,7 @@ cdef class Knots(Continuation):
         cdef double needed = min(max(MANY, 2 * support), 1.2 * self.trace.most - support)
         self.quota = <Py_ssize_t>max(needed, 2 * FEW)
         if self.trace.selection is not None and self.trace.selection.ends_early:
-            self.quota = <Py_ssize_t>max(FEW, 2 * support)
+            self.quota = <Py_ssize_t>max(FEW, min(2 * support, support + FEW))
         self.goal = self.trace.lam(self.trace.length - 1)
         if reason != NONE:
             self.goal = self.figures[furthest].lam

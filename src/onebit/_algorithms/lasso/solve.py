@@ -52,7 +52,8 @@ def solve_paths(
 def _job(sensing: Sensing, plan: Plan, y: Floats, report: Report | None) -> Job[Outcome]:
     """Follow one path, and yield its sweeps."""
     values, errors = yield from _first_sweep(sensing, y, plan)
-    source = Table(sensing) if sensing.has_table and not plan.max_iter else Source(sensing, False)
+    table = None if plan.max_iter else sensing.table()
+    source = Source(sensing, False) if table is None else Table(sensing, table)
     path: Continuation
     if plan.max_iter:
         path = Steps(source, 0)

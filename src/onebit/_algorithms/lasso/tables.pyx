@@ -50,11 +50,13 @@ cdef class WholeGram(Source):
 
 
 cdef class Table(Source):
-    """Asks `Sensing.look_up` for G, and finds duals by two products."""
+    """Takes G from a `GramTable`, and finds duals by two products."""
 
-    def __init__(self, sensing):
+    cdef object look_up
+
+    def __init__(self, sensing, table):
         Source.__init__(self, sensing, False)
-        self.has_columns, self.coherence = False, sensing.coherence() / self.m
+        self.has_columns, self.look_up, self.coherence = False, table[0], table[1] / self.m
 
     cdef int fetch(self, WorkingSet working, Py_ssize_t stop) except -1 nogil:
         cdef Py_ssize_t i, j, last, first = working.fetched
@@ -63,7 +65,7 @@ cdef class Table(Source):
             last = min(first + (BLOCK // stop + 8) // 8 * 8, stop)
             with gil:
                 indices = working.index_array
-                block = self.sensing.look_up(indices[first:last], indices[:last])
+                block = self.look_up(indices[first:last], indices[:last])
                 block = np.ascontiguousarray(block)
                 rows = doubles_of(block, (last - first) * last)
                 for i in range(first, last):

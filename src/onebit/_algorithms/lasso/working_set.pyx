@@ -215,7 +215,7 @@ cdef class WorkingSet:
                 if self.source.has_columns:
                     self.reserve(stop + max(stop // 2, min(4 * stop, AMPLE // self.m)))
                 else:
-                    self.grow(min(stop + stop // 2, self.n))
+                    self.grow(min(stop + max(min(stop, 192), stop // 8), self.n))
         for i in range(stop - self.fetched):
             j = self.nominees[i // self.width] + i % self.width
             self.indices[self.fetched + i], self.is_fetched[j] = j, True

@@ -18,7 +18,10 @@ class Eigenvalues:
     """The mean of f over the eigenvalues is about ``weights @ f(nodes)``."""
 
     def __init__(self, sensing: Sensing) -> None:
-        self._sensing = sensing
+        self._sensing, self._known = sensing, sensing.spectrum()
+        if self._known is not None:
+            self.nodes, self.weights = self._known
+            return
         n = sensing.shape[1]
         self._vector = np.random.default_rng(1).choice([-1.0, 1.0], n) / np.sqrt(n)
         self._previous: Floats | float = 0.0
@@ -45,6 +48,8 @@ class Eigenvalues:
 
     def refine(self, count: int) -> None:
         """Bring the rule to this many nodes, for two products each."""
+        if self._known is not None:
+            return
         while len(self._diagonal) < min(count, _MOST_NODES) and not self._is_exact:
             self._add_node()
         nodes, vectors = np.linalg.eigh(np.diag(self._diagonal) + np.diag(self._beside[1:], -1))
