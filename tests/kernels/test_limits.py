@@ -79,3 +79,19 @@ def test_threadpoolctl(run_python):
             assert thread_count() == before
     """
     run_python(code)
+
+
+def test_threadpoolctl_with_a_blas_that_it_cannot_see(run_python):
+    pytest.importorskip("threadpoolctl")
+    code = """
+        import threadpoolctl, onebit
+        from onebit._kernels import threads
+        threadpoolctl._ALL_CONTROLLERS.clear()  # As under Accelerate.
+        threads.show_to_threadpoolctl()
+        before = threads.thread_count()
+        with threadpoolctl.threadpool_limits(1, user_api="blas"):
+            assert threads.thread_count() == 1
+        assert threads.thread_count() == before
+        assert [pool["internal_api"] for pool in threadpoolctl.threadpool_info()][0] == "onebit"
+    """
+    run_python(code)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from operators import Helpful
 from scipy.sparse.linalg import aslinearoperator
 
 import onebit
@@ -120,3 +121,15 @@ def test_dependence_that_only_the_intercept_brings_is_found(mean):
     Psi = mean + np.eye(5)[rng.integers(0, 5, 2000)]
     with pytest.warns(onebit.RankWarning):
         onebit.least_squares(Psi, Psi[:, 0] > mean, intercept=True)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_an_operators_norms_still_precondition_under_weights(intercept):
+    drawn, weights = onebit.simulate(1500, 60, 60, sigma=0.1, rng=0), np.linspace(0, 2, 1500)
+    Psi = drawn.Psi * np.geomspace(1e-2, 1e2, 60)
+    plain, weighted = Helpful(Psi), Helpful(Psi)
+    onebit.least_squares(plain, drawn.y, intercept=intercept)
+    found = onebit.least_squares(weighted, drawn.y, weights=weights, intercept=intercept)
+    expected = onebit.least_squares(Psi, drawn.y, weights=weights, intercept=intercept)
+    assert_allclose(found.coef, expected.coef, rtol=1e-8)
+    assert weighted.count < 1.5 * plain.count

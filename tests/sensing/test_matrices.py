@@ -199,3 +199,13 @@ def test_pylops_operator_without_an_adjoint(problem):
     operator = pytest.importorskip("pylops").FunctionOperator(problem.Psi.dot, 300, 500)
     with pytest.raises(TypeError, match="without an adjoint"):
         onebit.pdasc(operator, problem.y)
+
+
+@pytest.mark.parametrize("solver", [onebit.pdasc, onebit.decode, onebit.lasso_path])
+def test_an_operator_whose_transpose_raises(problem, solver):
+    pylops = pytest.importorskip("pylops")
+    wide = pylops.FunctionOperator(problem.Psi.dot, problem.Psi.T.dot, 300, 500)
+    found = solver(wide.apply_columns(np.arange(450)), problem.y)
+    expected = solver(Products(problem.Psi[:, :450]), problem.y)
+    name = "lambdas" if solver is onebit.lasso_path else "x"
+    assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-9)

@@ -61,7 +61,8 @@ def _fewest_sweeps(m: int, n: int, count: int) -> float:
 
 def _by_iterating(sensing: Sensing, targets: Floats, most: int) -> list[Fit]:
     m, n = sensing.shape
-    norms = np.ones(n) if sensing.norms is None else sensing.norms
+    if (norms := sensing.rough_norms()) is None:
+        norms = np.ones(n)
     is_unique, is_sure = m >= n and bool(norms.all()), True
     if is_unique:  # Only at full rank can a random vector be recovered from its image.
         probe = np.random.default_rng(0).standard_normal(n)

@@ -3,8 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 from onebit._kernels import cgroups
 
 # A context variable, so that calls on different Python threads keep their own limits.
-_limit: ContextVar[int | None] = ContextVar("onebit_thread_limit", default=None)
+_limit: ContextVar["limited_to | None"] = ContextVar("onebit_thread_limit", default=None)
 _cpu_quota = cache(cgroups.cpu_quota)  # Its files take longer to read than a small product.
 
 
@@ -43,19 +42,51 @@ def _available() -> int:
 
 def thread_count() -> int:
     """Return the number of threads that a kernel called from here may use."""
-    return _limit.get() or _available()
+    limit = _limit.get()
+    if limit is None:
+        return _available()
+    if not limit.count:
+        limit.count = min(limit.wanted or sys.maxsize, _available())
+    return limit.count
 
 
-def allowed(threads: int | None) -> int:
-    """Return how many threads there are to use, if the caller wants at most `threads`."""
-    return 1 if threads == 1 else min(threads or sys.maxsize, _available())
+class limited_to:  # noqa: N801 (as the context managers of contextlib are named)
+    """Keep the kernels called in this block to at most `threads` threads.
+
+    The cores are counted when first needed, which for a small problem is never.
+    """
+
+    def __init__(self, threads: int | None) -> None:
+        self.wanted, self.count = threads, int(threads == 1)
+
+    def __enter__(self) -> None:
+        self._token = _limit.set(self)
+
+    def __exit__(self, *_: object) -> None:
+        _limit.reset(self._token)
 
 
-@contextmanager
-def limited_to(threads: int | None) -> Iterator[None]:
-    """Keep the kernels called in this block to at most `threads` threads."""
-    token = _limit.set(allowed(threads))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+def show_to_threadpoolctl() -> None:
+    """Offer these threads to threadpoolctl as a BLAS library's, if it is installed."""
+    with suppress(ImportError):
+        from threadpoolctl import LibController, register
+
+        class Controller(LibController):  # type: ignore[misc]
+            user_api, internal_api = "blas", "onebit"
+            filename_prefixes, check_symbols = ("_pdas.",), ("PyInit__pdas",)
+            limit = os.cpu_count()
+
+            def get_num_threads(self) -> int | None:
+                return Controller.limit
+
+            def set_num_threads(self, num_threads: int) -> None:
+                Controller.limit = num_threads
+
+            def get_version(self) -> None:
+                return None
+
+        register(Controller)
+
+
+if sys.platform == "darwin":  # NumPy may use Accelerate, on which threadpoolctl sets no limit.
+    show_to_threadpoolctl()

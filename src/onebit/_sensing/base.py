@@ -116,6 +116,10 @@ class Sensing(ABC):
         """Return these whole entries of a swept Psi as a matrix, if its products are cheaper."""
         return None
 
+    def rough_norms(self) -> Floats | None:
+        """Return the `norms` or, failing those, lengths that may serve a preconditioner."""
+        return self.norms
+
     def layout(self) -> Layout | None:
         """Describe the matrix, if it is an array of floats with no other changes than these."""
         return None
@@ -163,6 +167,9 @@ class Wrapper(Sensing):
         self._base, self.shape, self.dtype = base, base.shape, np.dtype(float)
         self.sweep_width, self.columns_per_sweep = base.sweep_width, base.columns_per_sweep
         self.entry_width, self.product_work = base.entry_width, base.product_work
+
+    def rough_norms(self) -> Floats | None:
+        return self._base.rough_norms() if self.norms is None else self.norms
 
 
 class Stored(Sensing):
