@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from onebit._kernels import cgroups
@@ -50,7 +51,7 @@ def thread_count() -> int:
     return limit.count
 
 
-class limited_to:  # noqa: N801 (as the context managers of contextlib are named)
+class limited_to:
     """Keep the kernels called in this block to at most `threads` threads.
 
     The cores are counted when first needed, which for a small problem is never.
@@ -69,9 +70,9 @@ class limited_to:  # noqa: N801 (as the context managers of contextlib are named
 def show_to_threadpoolctl() -> None:
     """Offer these threads to threadpoolctl as a BLAS library's, if it is installed."""
     with suppress(ImportError):
-        from threadpoolctl import LibController, register
+        pools = import_module("threadpoolctl")
 
-        class Controller(LibController):  # type: ignore[misc]
+        class Controller(pools.LibController):  # type: ignore[misc,name-defined]
             user_api, internal_api = "blas", "onebit"
             filename_prefixes, check_symbols = ("_pdas.",), ("PyInit__pdas",)
             limit = os.cpu_count()
@@ -85,7 +86,7 @@ def show_to_threadpoolctl() -> None:
             def get_version(self) -> None:
                 return None
 
-        register(Controller)
+        pools.register(Controller)
 
 
 if sys.platform == "darwin":  # NumPy may use Accelerate, on which threadpoolctl sets no limit.

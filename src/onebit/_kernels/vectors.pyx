@@ -1,6 +1,7 @@
 """Short loops over bits and estimates, which in NumPy would outlast solving a small problem."""
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from onebit._kernels.buffers cimport doubles_of
@@ -27,6 +28,16 @@ def to_signs(values, Py_ssize_t length):
     for i in range(size):
         bits[i] = 1 if bits[i] == 1 else -1
     return True
+
+
+def extremes(values):
+    """Return the least and the largest of some contiguous doubles, or NaN if one is not finite."""
+    cdef Py_ssize_t i, size = values.size
+    cdef const double *x = doubles_of(values, size)
+    cdef double low = INFINITY, high = -INFINITY, zero = 0
+    for i in range(size):
+        low, high, zero = min(low, x[i]), max(high, x[i]), zero + 0 * x[i]
+    return low + zero, high + zero
 
 
 def unit_length(vector):
