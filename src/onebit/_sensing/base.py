@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -199,6 +200,7 @@ class Stored(Sensing):
         return correlations
 
 
+@cache
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the smallest floating-point type that the kernels read and that holds `dtype`."""
     single, double = (np.complex64, np.complex128) if dtype.kind == "c" else (np.float32, float)

@@ -14,6 +14,7 @@ from onebit._sensing.gram import gram_by_blocks
 
 # Real numbers from which estimates are faster, and from which they repay a copy within one call.
 _LARGE, _VERY_LARGE = 1 << 22, 1 << 25
+_READABLE = {*map(np.dtype, "fdFD"), *SMALL_INTEGERS}
 
 _FirstSweep: TypeAlias = Callable[
     [Array, bool, Floats, Floats], tuple[Floats, compact.Compact | None]
@@ -29,7 +30,7 @@ def blocks(count: int, length: int, entries: int = 1 << 16) -> list[slice]:
 def is_usable_in_place(matrix: Array) -> bool:
     """Tell whether the kernels can read this array without a conversion."""
     return (
-        matrix.dtype in (working_dtype(matrix.dtype), *SMALL_INTEGERS)
+        matrix.dtype in _READABLE
         and matrix.flags.aligned
         and matrix.itemsize in matrix.strides
     )
