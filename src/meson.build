@@ -6,7 +6,7 @@ modules = {
     'whitening',
   ],
   '_algorithms/bayes': ['sites'],
-  '_algorithms/bayes/channels': ['comparator', 'likelihood', 'quantiser'],
+  '_algorithms/bayes/channels': ['comparator', 'likelihood', 'probit', 'quantiser'],
   '_algorithms/bayes/gaussian': ['newton'],
   '_algorithms/bayes/priors': ['mixtures'],
   '_algorithms/bayes/supports': ['chain', 'laplace'],

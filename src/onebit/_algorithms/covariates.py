@@ -1,9 +1,11 @@
 """The unpenalised terms of the model: an unknown intercept, and known thresholds."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from onebit._algorithms.bayes.channels import probit
 from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.ep import Propagation
 from onebit._algorithms.bayes.gaussian.exact import Columns, Exact
@@ -11,6 +13,7 @@ from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.priors.dense import Dense
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
+from onebit._kernels.vectors import back_substituted
 from onebit._sensing.centred import projected_away
 
 _SETTLED, _LEAST_CYCLES = 1.5e-3, 7
@@ -36,15 +39,19 @@ class Covariates:
     ) -> None:
         self.asks_for_norm = has_edges or thresholds is not None
         self._parts, self._thresholds = width * intercept, thresholds
-        rows = np.tile(np.eye(width), m // width)[: self._parts]
-        basis = rows / np.sqrt(m // width)
+        rows = basis = np.zeros((self._parts, m))
+        if intercept:
+            for part in range(width):
+                rows[part, part::width] = 1
+            basis = rows / math.sqrt(m // width)
         self.fixes_norm = False
         if thresholds is not None:
             fresh = projected_away(-thresholds[None], basis)
-            length = np.sqrt(inner(fresh[0], fresh[0]))
-            self.fixes_norm = bool(length > 1e-10 * np.sqrt(inner(thresholds, thresholds)))
+            length = math.sqrt(inner(fresh[0], fresh[0]))
+            self.fixes_norm = length > 1e-10 * math.sqrt(inner(thresholds, thresholds))
             if self.fixes_norm:
-                rows, basis = np.vstack([rows, -thresholds]), np.vstack([basis, fresh / length])
+                rows = np.concatenate([rows, -thresholds[None]])
+                basis = np.concatenate([basis, fresh / length])
         self.rows, self.basis, self.has_intercept = rows, basis, intercept
 
     def offsets(
@@ -65,7 +72,7 @@ class Covariates:
         weights = self.weights_of(remainder[None], self.basis)[0]
         if not unit and self.fixes_norm and length >= 0:
             error = errors[len(weights) - 1]
-            if remainder[-1] > _SIGNIFICANT * error * np.sqrt(len(fitted)):
+            if remainder[-1] > _SIGNIFICANT * error * math.sqrt(len(fitted)):
                 unit = float(weights[-1])
         norm = length / unit if unit and length > 0 else np.nan if self.asks_for_norm else None
         intercept = self.intercepts(weights[None] / (unit or length or 1))
@@ -73,7 +80,8 @@ class Covariates:
 
     def weights_of(self, coordinates: Floats, basis: Floats) -> Floats:
         """Return the combinations of `rows` whose products with `basis` are these `coordinates`."""
-        return np.asarray(np.linalg.solve(dots(basis, self.rows), coordinates.T).T)
+        # Each vector of a basis is orthogonal to the rows before its own.
+        return back_substituted(dots(basis, self.rows), coordinates)
 
     def intercepts(self, weights: Floats) -> Array | None:
         """Return the intercept in each combination of `rows`, if one was asked for."""
@@ -87,6 +95,11 @@ class Covariates:
             parts = signal.reshape(-1, self._parts)
             signal = (parts - np.average(parts, 0, weights[:: self._parts])).ravel()
         return float(np.sqrt(inner(weights * signal, signal) / weights.sum()))
+
+    def calibrate_signs(self, y: Floats, weights: Floats | None, signal: Floats) -> Offsets:
+        """Do as `calibrate` for the bits of a comparator."""
+        values, length, errors = probit.fit(y, weights, self.basis, signal)
+        return self.offsets(values, length * signal, length, errors, None)
 
     def calibrate(self, channel: Channel, signal: Floats) -> Offsets:
         """Find the offsets by the likelihood, given ``signal = Psi x`` for a unit vector x.

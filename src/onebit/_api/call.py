@@ -2,8 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import count
 from types import FrameType
 from typing import TypeAlias
@@ -79,18 +78,25 @@ def warn(category: type[OneBitWarning], message: str) -> None:
     warnings.warn(message, category, stacklevel=_levels_to_user())
 
 
-@contextmanager
-def solver_call(
-    to_lower: str, threads: object = None, callback: Callback | None = None
-) -> Iterator[Call]:
-    """Run a solver. `to_lower` tells the user what to do if memory runs out."""
-    call = Call(callback)
-    with limited_to(options.optional_integer("threads", threads)), np.errstate(under="ignore"):
-        try:
-            yield call
-        except MemoryError as error:
-            if call.callback_failed:
-                raise
-            raise MemoryError(f"the workspace does not fit ({error}); {to_lower}") from None
-    for message, category in call.warnings.items():
-        warn(category, message)
+class solver_call:
+    """Run a solver in this block. `to_lower` tells the user what to do if memory runs out."""
+
+    def __init__(
+        self, to_lower: str, threads: object = None, callback: Callback | None = None
+    ) -> None:
+        self._to_lower, self._call = to_lower, Call(callback)
+        self._limit = limited_to(options.optional_integer("threads", threads))
+        self._errors = np.errstate(under="ignore")
+
+    def __enter__(self) -> Call:
+        self._limit.__enter__()
+        self._errors.__enter__()
+        return self._call
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._errors.__exit__(None, None, None)
+        self._limit.__exit__()
+        if isinstance(error, MemoryError) and not self._call.callback_failed:
+            raise MemoryError(f"the workspace does not fit ({error}); {self._to_lower}") from None
+        for message, category in self._call.warnings.items() if error is None else ():
+            warn(category, message)

@@ -9,6 +9,7 @@ from onebit._algorithms.bayes.channels.intervals import IntervalChannel
 from onebit._algorithms.bayes.channels.signs import SignChannel
 from onebit._api.vectors import as_bits, finite_array, numeric_array
 from onebit._arrays import Array, Floats
+from onebit._kernels.vectors import extremes
 
 _LARGEST_WEIGHT = 1e12  # Beyond it, the priors would vanish in the rounding error of the sums.
 
@@ -24,16 +25,17 @@ def checked_weights(weights: object, as_rows: Callable[[str, Array], Array]) -> 
     rows = as_rows("weights", counting_array("weights", weights))
     if rows.dtype.kind == "c":
         raise TypeError("weights must be real; both parts of a complex bit share one weight")
-    if rows.min() < 0:
+    least, largest = extremes(rows := np.ascontiguousarray(rows))
+    if least < 0:
         where = np.argwhere(rows < 0)[0, 1]
         raise ValueError(
             f"weights must not be negative, but row {where} has {rows[:, where].min():g}"
         )
-    if not rows.any(axis=1).all():
+    if not least and not rows.any(axis=1).all():
         raise ValueError("weights are all zero, which leaves no bits; some must be positive")
-    if rows.max() > _LARGEST_WEIGHT:
+    if largest > _LARGEST_WEIGHT:
         raise ValueError(
-            f"weights reach {rows.max():.3g}; they count repeats of a row, so rescale them"
+            f"weights reach {largest:.3g}; they count repeats of a row, so rescale them"
         )
     return rows
 
@@ -75,7 +77,7 @@ def with_lone_edge(
 
 def has_imaginary_codes(y: Array, edges: Floats | None) -> bool:
     """Tell whether imaginary parts were observed. With `edges`, zeros are codes too."""
-    return bool(y.imag.any()) if edges is None else y.dtype.kind == "c"
+    return y.dtype.kind == "c" and (edges is not None or bool(y.imag.any()))
 
 
 def checked_codes(values: Floats, edges: Floats | None, is_complex: bool) -> Floats:

@@ -1,5 +1,6 @@
 """From real answers to the fields of results."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ def estimate_fields(
     inputs: Inputs, x: Floats, offsets: Offsets | None = None, support: Indices | None = None
 ) -> dict[str, Any]:
     """Return the fields that every `Estimate` has, but for `converged`."""
-    offsets = offsets or Offsets()
-    if offsets.norm is not None and np.isnan(offsets.norm):
+    intercept, norm = offsets or (None, None)
+    if norm is not None and math.isnan(norm):
         inputs.call.warn(
             NoSignalWarning,
             "the thresholds do not reveal the signal's length, so norm is NaN; they, or the edges, "
@@ -27,7 +28,7 @@ def estimate_fields(
         )
     direction = inputs.from_real(unit_length(np.ascontiguousarray(x, float)))
     support = direction.nonzero()[0] if support is None else support
-    return {"x": direction, "support": support, **offsets._asdict()}
+    return {"x": direction, "support": support, "intercept": intercept, "norm": norm}
 
 
 def calibrated_fields(inputs: Inputs, x: Floats, problem: int, group: Group) -> dict[str, Any]:
@@ -35,10 +36,14 @@ def calibrated_fields(inputs: Inputs, x: Floats, problem: int, group: Group) -> 
     covariates = group.covariates
     if not len(covariates.basis) and group.edges is None:
         return estimate_fields(
-            inputs, x, Offsets(norm=np.nan if covariates.asks_for_norm else None)
+            inputs, x, Offsets(norm=np.nan) if covariates.asks_for_norm else None
         )
     signal = group.measure(unit_length(np.ascontiguousarray(x, float)))
-    offsets = covariates.calibrate(group.channel(problem), signal)
+    if group.edges is None:
+        y = group.y[problem - group.problems.start]
+        offsets = covariates.calibrate_signs(y, group.weights, signal)
+    else:
+        offsets = covariates.calibrate(group.channel(problem), signal)
     return estimate_fields(inputs, x, offsets)
 
 

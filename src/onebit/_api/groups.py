@@ -70,6 +70,8 @@ class Group:
                 thresholds = None if thresholds is None else thresholds[rows]
         self.matrix, self.y = matrix, y
         self.covariates = Covariates(y.shape[1], parts, intercept, thresholds, edges is not None)
+        if self.weights is edges is None and not len(self.covariates.basis):
+            self.sensing, self.targets = matrix, y
 
     @property
     def size(self) -> Size:

@@ -32,7 +32,7 @@ from onebit._warnings import NoSignalWarning, OneBitWarning
 def _in_real_form(name: str, values: Array, is_complex: bool) -> Floats:
     if is_complex:
         return as_pairs(values)
-    if values.imag.any():
+    if values.dtype.kind == "c" and values.imag.any():
         raise TypeError(f"{name} is complex, which does not suit Psi and y; pass a real {name}")
     return np.ascontiguousarray(values.real)
 
@@ -133,6 +133,8 @@ class Inputs:
             return self._as_rows("y", checked("y", y))
         rows = self._as_rows("y", numeric_array("y", y))
         _check_columns("weights", self._weights, rows)
+        if self._weights.all():
+            return self._as_rows("y", checked("y", rows.T))
         is_present = np.broadcast_to(self._weights > 0, rows.shape)
         first = np.take_along_axis(rows, is_present.argmax(axis=1)[:, None], axis=1)
         return self._as_rows("y", checked("y", np.where(is_present, rows, first).T))
@@ -149,7 +151,7 @@ class Inputs:
                 "y is complex, but with real=True or nonnegative=True a real Psi measures nothing "
                 "in its imaginary part; pass y.real"
             )
-        if isinstance(base, RealLinear) and base.takes_complex and not is_real:
+        if type(base) is RealLinear and base.takes_complex and not is_real:
             self.call.warn(
                 OneBitWarning,
                 "x is taken to be real because Psi.clinear is False, yet Psi.rmatvec returns "

@@ -10,6 +10,9 @@ cdef class Factor:
     cdef Py_ssize_t width
     cdef int threads
     cdef double last_poll
+    cdef Py_ssize_t unpolled  # Multiply-adds since the clock was read.
+    cdef Py_ssize_t whitened  # How many leading members have their entry of `projections`.
+    cdef double[::1] projections
 
     cdef int allocate(self, Py_ssize_t columns, Py_ssize_t rows) except -1
     cdef void resize(self, Py_ssize_t width) noexcept nogil
@@ -26,5 +29,6 @@ cdef class Factor:
     cdef void subtract_dots(
         self, double *rows, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t start, Py_ssize_t stop
     ) noexcept nogil
-    cdef double explained(self, const double *b, double *work) noexcept nogil
+    cdef int poll(self, Py_ssize_t work) except -1 nogil
+    cdef double explained(self, const double *b) noexcept nogil
     cdef void solve_in_place(self, double *x) noexcept nogil

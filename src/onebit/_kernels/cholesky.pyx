@@ -10,6 +10,7 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.lapack cimport cholesky, rotate_to_zero, solve_lower, solve_upper
+from onebit._kernels.loops cimport dot
 from onebit._kernels.native cimport Product, Rows, add_dots, poll_interrupt
 
 import numpy as np
@@ -45,7 +46,7 @@ cdef class Factor:
         """
         if self.gram is None or gram.shape[0] != self.gram.shape[0]:
             self.allocate(gram.shape[0], min(most, gram.shape[0]))
-        self.gram, self.most, self.threads = gram, most, threads
+        self.gram, self.most, self.threads, self.whitened = gram, most, threads, 0
         self.resize(width)
 
     cdef void resize(self, Py_ssize_t width) noexcept nogil:
@@ -56,6 +57,7 @@ cdef class Factor:
         cdef double[:, ::1] lower = np.empty((rows + 1, rows | 1))
         cdef Py_ssize_t[::1] order = np.empty(rows + 1, np.intp)
         self.entering = np.empty(columns + 1, np.intp)
+        self.projections, self.whitened = np.empty(rows + 1), 0
         self.is_member = np.zeros(columns + 1, np.uint8)
         for position in range(self.size):
             memcpy(&lower[position, 0], &self.lower[position, 0], (position + 1) * sizeof(double))
@@ -103,7 +105,7 @@ cdef class Factor:
             for position in range(self.size - 1, first - 1, -1):
                 if not wanted[self.order[position]]:
                     self.remove(position)
-                    poll_interrupt(&self.last_poll)
+                    self.poll(self.size * self.size)
         count = 0
         for j in range(self.width):
             if wanted[j] and not self.is_member[j]:
@@ -125,7 +127,7 @@ cdef class Factor:
             done += min(accepted + 1, block)
             # Dependent columns come in runs, and each wastes the rest of its panel.
             block = min(2 * block, PANEL) if accepted == block else 1
-            poll_interrupt(&self.last_poll)
+            self.poll(PANEL * self.size * self.size)
         return 0
 
     cdef Py_ssize_t append_panel(
@@ -158,6 +160,7 @@ cdef class Factor:
         cdef Py_ssize_t i
         self.is_member[self.order[position]] = False
         self.size -= 1
+        self.whitened = min(self.whitened, position)
         for i in range(position, self.size):
             self.order[i] = self.order[i + 1]
             memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
@@ -199,17 +202,25 @@ cdef class Factor:
                     rows[(first + i) * stride + start + j] -= self.panel[i, j]
             first += PANEL
 
-    cdef double explained(self, const double *b, double *work) noexcept nogil:
-        """b[A] @ inv(gram[A, A]) @ b[A], with room in `work` for a number for each member."""
+    cdef int poll(self, Py_ssize_t work) except -1 nogil:
+        """Listen for Ctrl-C, if there has been enough `work` to pay for reading the clock."""
+        self.unpolled += work + 100
+        if self.unpolled > 1000000:
+            self.unpolled = 0
+            poll_interrupt(&self.last_poll)
+        return 0
+
+    cdef double explained(self, const double *b) noexcept nogil:
+        """b[A] @ inv(gram[A, A]) @ b[A], where b must not change while there are members.
+
+        That is the squared length of ``inv(L) @ b[A]``, whose entries last as long as their rows.
+        """
         cdef Py_ssize_t i
-        cdef double total = 0
-        for i in range(self.size):
-            work[i] = b[self.order[i]]
-        if self.size:
-            solve_lower(self.size, &self.lower[0, 0], self.stride, work)
-        for i in range(self.size):
-            total += work[i] * work[i]
-        return total
+        cdef double *z = &self.projections[0]
+        for i in range(self.whitened, self.size):
+            z[i] = (b[self.order[i]] - dot(i, &self.lower[i, 0], z)) / self.lower[i, i]
+        self.whitened = self.size
+        return dot(self.size, z, z)
 
     cdef void solve_in_place(self, double *x) noexcept nogil:
         if self.size:

@@ -48,9 +48,12 @@ static void work(void *shared)
 void run_pieces(Piece *do_piece, const void *task, Division d, int threads)
 {
     if (threads > MOST_THREADS) threads = MOST_THREADS;
-    if (threads > d.cost / WORK_PER_THREAD) threads = (int)(d.cost / WORK_PER_THREAD);
-    if (threads < 1) threads = 1;
-    ptrdiff_t pieces = threads == 1 ? 1 : threads * (d.size / (threads * d.longest) + 1);
+    if ((double)threads * WORK_PER_THREAD > d.cost) threads = (int)(d.cost / WORK_PER_THREAD);
+    if (threads <= 1) {
+        if (d.size > 0) do_piece(task, 0, d.size);
+        return;
+    }
+    ptrdiff_t pieces = threads * (d.size / (threads * d.longest) + 1);
     Job job = {do_piece, task, d.size, .piece = (d.size / (pieces * d.grain) + 1) * d.grain};
     pieces = (job.size + job.piece - 1) / job.piece;
     run_on_threads(work, &job, pieces < threads ? (int)pieces : threads);

@@ -10,8 +10,8 @@ from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._kernels.cholesky cimport Factor
-from onebit._kernels.native cimport OF_DOUBLE, Rows, add_product, poll_interrupt
-from onebit._kernels.system cimport System, excess, slack
+from onebit._kernels.native cimport OF_DOUBLE, Rows, add_product
+from onebit._kernels.system cimport System, cost, excess, slack
 
 import numpy as np
 
@@ -162,7 +162,23 @@ cdef class Factored(System):
         add_product(True, &self.packed[0], 1, rows, &self.d[0], self.factor.threads)
         if self.is_abandoned:
             raise InterruptedError
-        return poll_interrupt(&self.factor.last_poll)
+        return self.factor.poll(size * self.width)
 
     cdef double explained(self) noexcept nogil:
-        return self.factor.explained(&self.b[0], &self.packed[0])
+        return self.factor.explained(&self.b[0])
+
+    # x is zero outside the factor, so these sums need only its members.
+
+    cdef double objective(self, double lam) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double total = self.rounding * self.rounding / DBL_EPSILON
+        for i in range(self.factor.size):
+            total += cost(self, self.factor.order[i], lam)
+        return total
+
+    cdef double dual_rounding(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        for i in range(self.factor.size):
+            largest = max(largest, self.norms[self.factor.order[i]])
+        return self.rounding * largest

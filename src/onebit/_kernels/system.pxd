@@ -37,3 +37,8 @@ cdef inline double excess(System system, Py_ssize_t j, double lam) noexcept nogi
     if system.x[j] == 0:
         return pull(system, system.d[j]) - lam
     return fabs(system.d[j] - copysign(lam, system.x[j]))
+
+
+cdef inline double cost(System system, Py_ssize_t j, double lam) noexcept nogil:
+    """The term of entry j in the objective."""
+    return lam * fabs(system.x[j]) - 0.5 * system.x[j] * (system.b[j] + system.d[j])

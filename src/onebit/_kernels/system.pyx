@@ -6,7 +6,7 @@ iteration in `_pdas.pyx` chooses signs and judges the outcome. Only a strategy k
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN
 
 import numpy as np
 
@@ -71,7 +71,7 @@ cdef class System:
         cdef Py_ssize_t j
         cdef double total = self.rounding * self.rounding / DBL_EPSILON
         for j in range(self.width):
-            total += lam * fabs(self.x[j]) - 0.5 * self.x[j] * (self.b[j] + self.d[j])
+            total += cost(self, j, lam)
         return total
 
     cdef double dual_rounding(self) noexcept nogil:

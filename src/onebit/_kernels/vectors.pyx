@@ -67,6 +67,21 @@ def centred(vectors, basis, double negligible):
     return vectors
 
 
+def back_substituted(upper, right_sides):
+    """Return ``right_sides @ inv(upper).T`` for a triangle of a few rows."""
+    cdef Py_ssize_t i, t, size = len(upper), count = len(right_sides)
+    solutions = right_sides.copy()
+    cdef const double *row
+    cdef const double *triangle = doubles_of(upper, size * size)
+    cdef double *x = doubles_of(solutions, count * size)
+    for t in range(count):
+        for i in range(size - 1, -1, -1):
+            row = triangle + i * size + i
+            x[t * size + i] -= dot(size - i - 1, row + 1, x + t * size + i + 1)
+            x[t * size + i] /= row[0]
+    return solutions
+
+
 def inner(first, second):
     """Return the inner product of two vectors of doubles, with any strides."""
     cdef Py_ssize_t i, lane, step, other_step, count = len(first)

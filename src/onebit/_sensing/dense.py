@@ -29,11 +29,7 @@ def blocks(count: int, length: int, entries: int = 1 << 16) -> list[slice]:
 
 def is_usable_in_place(matrix: Array) -> bool:
     """Tell whether the kernels can read this array without a conversion."""
-    return (
-        matrix.dtype in _READABLE
-        and matrix.flags.aligned
-        and matrix.itemsize in matrix.strides
-    )
+    return matrix.dtype in _READABLE and matrix.flags.aligned and matrix.itemsize in matrix.strides
 
 
 def _plainly(lines: Array, by_rows: bool, vectors: Floats, squares: Floats) -> tuple[Floats, None]:

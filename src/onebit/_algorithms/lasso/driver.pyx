@@ -123,7 +123,7 @@ cdef class Continuation:
 
     cdef int begin(self, const double *guess) except -1 nogil:
         cdef Py_ssize_t j
-        self.status = GOING
+        self.status, self.figures[0].size = GOING, -1
         self.retract(0)
         if guess:
             for j in range(self.n):
@@ -141,7 +141,9 @@ cdef class Continuation:
         """Fill a row with the optimum on W."""
         cdef size_t length = self.working.size * sizeof(double)
         cdef Figures *figures = &self.figures[row]
+        cdef const Figures *before = figures - 1
         cdef double explained
+        cdef bint is_alike
         self.settle(lam)
         memcpy(&self.working.points[row, 0], &self.working.system.x[0], length)
         memcpy(&self.working.duals[row, 0], &self.working.system.d[0], length)
@@ -150,7 +152,8 @@ cdef class Continuation:
             if self.working.width > 1:  # The refit takes both parts of an entry.
                 explained = self.working.explained(&self.working.points[row, 0])
                 figures.unexplained = 1 - explained / self.trace.y_size ** 2
-            figures.score = self.trace.selection.ebic(figures)
+            is_alike = figures.size == before.size and figures.unexplained == before.unexplained
+            figures.score = before.score if is_alike else self.trace.selection.ebic(figures)
         return 0
 
     cdef int accept(self, Py_ssize_t count) except -1 nogil:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Sequence
-from functools import partial
 
 from onebit._algorithms.jobs import Report
 from onebit._algorithms.lasso.driver import Continuation
@@ -22,6 +21,7 @@ MOST_GRAM_ENTRIES = 1 << 23
 _BLOCK = 1 << 19  # Correlations of the problems that are solved together.
 # Multiply-adds. A path takes some sweeps and, unless it reads Psi in place, some time in Python.
 _SWEEPS, _INTERPRETER, _WORK_PER_THREAD = 30, 5e6, 4e7
+_ONE_THREAD = 1 << 16  # Entries for which it is not worth counting the cores.
 _MOST_KEPT = 1 << 25  # Bytes.
 
 # The last workspace, since fresh memory takes longer to touch than a small path takes to solve.
@@ -36,24 +36,30 @@ def solve_small(
     work, step = _SWEEPS * m * n + _INTERPRETER * (layout is None), max(_BLOCK // (m + n), 64)
     wants_gram = (count > 1 or layout is None) and plan.max_iter is None
     wants_gram = wants_gram and n * n <= MOST_GRAM_ENTRIES and m * n * n / 2 < count * work
+    threads = 1 if count * m * n < _ONE_THREAD else thread_count()
     source: Source | None = None
     correlations = None
     if layout is not None and not wants_gram:
         source = InPlace(sensing, layout, plan.standardize)
-        correlations = source.correlations(targets[:step], thread_count())
+        correlations = source.correlations(targets[:step], threads)
     if source is None or correlations is None:
         sensing = plan.scaled(sensing)
         sensing.correlate(targets[:1])  # It measures the columns, or says what is wrong with them.
         source = WholeGram(sensing) if wants_gram else Source(sensing, True)
+        correlations = source.correlations(targets[:step], threads)
     outcomes: dict[int, Outcome] = {}
+    if count == 1:
+        follower = _Follower(source, plan, outcomes, threads)
+        follower.do((0, targets[0], correlations[0], reports[0]))
+        follower.finish()
+        return [outcomes[0]]
     for first in range(0, count, step):
         rows, told = targets[first : first + step], reports[first : first + step]
-        if first or correlations is None:
-            correlations = source.correlations(rows, thread_count())
+        correlations = source.correlations(rows, threads) if first else correlations
         # A callback hears of one problem after another, on the caller's thread.
-        threads = len(rows) * (work + _INTERPRETER) / _WORK_PER_THREAD * (told[0] is None)
+        workers = len(rows) * (work + _INTERPRETER) / _WORK_PER_THREAD * (told[0] is None)
         tasks = list(zip(range(first, count), rows, correlations, told, strict=False))
-        share_out(partial(_Follower, source, plan, outcomes), tasks, int(threads))
+        share_out(lambda: _Follower(source, plan, outcomes, thread_count()), tasks, int(workers))
     return [outcomes[number] for number in range(count)]
 
 
@@ -67,8 +73,10 @@ def usual_capacity(source: Source, plan: Plan) -> int:
 class _Follower:
     """Follows one path after another, in one workspace."""
 
-    def __init__(self, source: Source, plan: Plan, outcomes: dict[int, Outcome]) -> None:
-        self._source, self._plan, self._outcomes = source, plan, outcomes
+    def __init__(
+        self, source: Source, plan: Plan, outcomes: dict[int, Outcome], threads: int
+    ) -> None:
+        self._source, self._plan, self._outcomes, self._threads = source, plan, outcomes, threads
         screen = Knots if plan.max_iter is None else Steps
         self._kind = screen, source.kind
         try:
@@ -82,7 +90,7 @@ class _Follower:
         number, y, correlations, report = task
         path, plan = self._path, self._plan
         if path.assign(self._source, plan, report, y, correlations):
-            path.start(plan.guess, None, thread_count())
+            path.start(plan.guess, None, self._threads)
         self._outcomes[number] = outcome_of(path, self._source, plan)
 
     def abandon(self) -> None:

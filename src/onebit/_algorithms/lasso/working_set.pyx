@@ -318,7 +318,7 @@ cdef class WorkingSet:
     cdef double explained(self, const double *x) except? -1 nogil:
         """The part of ``y' y / m`` that least squares explains on the entries of x, a row on W."""
         self.factor_entries(x, NULL)
-        return self.refitter.explained(&self.b[0], &self.work[0])
+        return self.refitter.explained(&self.b[0])
 
     cdef int factor_entries(self, const double *x, const Py_ssize_t *places) except -1 nogil:
         cdef Py_ssize_t j, first

@@ -31,24 +31,6 @@ cdef void fill_knots() noexcept:
 fill_knots()
 
 
-cdef struct Bits:
-    Py_ssize_t count
-    const double *y
-    const double *weights
-    const double *gains
-    const double *means
-    const double *variances
-    double noise, lost, gained
-
-
-cdef struct Terms:
-    double sharpness  # 1 / sqrt(v + noise^2)
-    double t  # Signed so that it is positive where the prediction agrees with the bit.
-    double agreement  # Phi(t)
-    double chance  # Of the bit that arrived.
-    double slope  # Of that chance, in t.
-
-
 cdef struct Four:  # Unlike an array, it stays in registers.
     double a, b, c, d
 
@@ -174,6 +156,11 @@ cdef inline void add(
 
 cdef list listed(Four sums):
     return [sums.a, sums.b, sums.c, sums.d]
+
+
+cdef Terms terms_of_value(const Bits *bits, Py_ssize_t i, double value) noexcept nogil:
+    """The terms of a value that is certain, and in units of the noise."""
+    return terms_at(bits, i, value, 1)
 
 
 cdef class Signs(Likelihood):
