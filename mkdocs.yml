@@ -13,6 +13,8 @@ nav:
       - choosing.md
       - inputs.md
       - knowledge.md
+      - priors.md
+      - instruments.md
       - spectrum.md
       - classifier.md
       - programs.md

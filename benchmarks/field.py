@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator
 
-from .problems import gaussian_signal, noisy_bits, unit
+from .problems import complex_normal, gaussian_signal, noisy_bits, signs, unit
 
 
 def _spikes(rng, Psi, s, among=None):
@@ -169,3 +169,12 @@ def blocks(seed, m=400, n=1024, width=8, count=6):
     x[rng.choice(n // width, count, replace=False)] = rng.standard_normal((count, width))
     x = x.ravel()
     return Psi, noisy_bits(rng, Psi @ unit(x), 0.1, 0.02), unit(x)
+
+
+def symbols(seed, antennas=128, users=8, order=16, snr=10, count=100):
+    """Uplink QAM. Returns the channel, bits and symbols (a column a use), and the alphabet."""
+    rng, side = np.random.default_rng(seed), np.arange(1 - order**0.5, order**0.5, 2)
+    points = (side[:, None] + 1j * side).ravel() / np.sqrt(2 * np.mean(side**2))
+    Psi, X = complex_normal(rng, antennas, users), rng.choice(points, (users, count))
+    noise = np.sqrt(users / 10 ** (snr / 10)) * complex_normal(rng, antennas, count)
+    return Psi, signs(Psi @ X + noise), X, points

@@ -14,22 +14,15 @@ arguments = parser.parse_args()
 
 signal = pywt.data.ecg() - pywt.data.ecg().mean()
 signal /= np.linalg.norm(signal)
-BASIS = {"wavelet": "sym4", "mode": "periodization"}
 
 rng = np.random.default_rng(0)
 masks = rng.standard_normal((arguments.m, len(signal)))
 y = np.sign(masks @ signal + 0.1 * rng.standard_normal(arguments.m))
 y[rng.random(arguments.m) < 0.02] *= -1
 
-# The transform is orthogonal, so a mask meets the signal as their coefficients meet.
-bands = pywt.wavedec(masks, level=6, axis=1, **BASIS)
-Psi, edges = np.hstack(bands), np.cumsum([band.shape[1] for band in bands[:-1]])
-
-for decoder in (onebit.pdasc, onebit.decode):
-    result = decoder(Psi, y)
-    recovered = pywt.waverec(np.split(result.x, edges), **BASIS)
-    error = np.linalg.norm(recovered - signal)
-    print(f"{decoder.__name__}: {len(result.support)} coefficients, error {error:.3f}")
+for name, prior in {"no prior": None, "Smooth": onebit.priors.Smooth(len(signal))}.items():
+    recovered = onebit.decode(masks, y, prior=prior).x
+    print(f"{name}: error {np.linalg.norm(recovered - signal):.3f}")
 
 if arguments.plot:
     import matplotlib.pyplot as plt

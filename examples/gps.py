@@ -85,7 +85,7 @@ def main():
     dopplers = np.arange(-arguments.doppler, arguments.doppler + 1, 250)
     Psi, shape = search_operator(arguments.satellites, dopplers, arguments.milliseconds)
     solver = onebit.decode if arguments.decode else onebit.pdasc
-    options = {"joint": True} if snapshots > 1 else {}
+    options = {"joint": snapshots > 1, "whiten": True}
     found = solver(Psi, y, edges=EDGES if arguments.two_bits else None, **options)
 
     results, strengths = found if snapshots > 1 else [found], np.zeros(shape)

@@ -6,7 +6,7 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from onebit import baselines, results
+from onebit import baselines, operators, priors, results
 from onebit._api.decode import decode
 from onebit._api.lasso import lasso_path, pdas
 from onebit._api.least_squares import least_squares
@@ -36,9 +36,11 @@ __all__ = [
     "lasso_path",
     "least_squares",
     "load",
+    "operators",
     "pdas",
     "pdasc",
     "prepare",
+    "priors",
     "results",
     "save",
     "simulate",
@@ -47,6 +49,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _ModuleType:
-    if name in ("plot", "sklearn"):  # They need optional packages, so they load on demand.
+    if name in ("cython_api", "plot", "sklearn"):  # Few programs need them, so they load on demand.
         return _import_module(f"onebit.{name}")
     raise AttributeError(f"module 'onebit' has no attribute {name!r}")

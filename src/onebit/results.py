@@ -4,12 +4,12 @@ Every result is a frozen dataclass, whose pickles open in later versions.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from onebit._arrays import Array, Floats, Indices
 
@@ -21,6 +21,7 @@ __all__ = [
     "LeastSquaresResult",
     "PdasResult",
     "PdascResult",
+    "Predictor",
     "Problem",
     "Progress",
     "SpectrumResult",
@@ -67,7 +68,7 @@ class Estimate(_ConvertsToX):
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.support[:6].tolist()))
         more = f", ... {len(self.support)} in all" if len(self.support) > 6 else ""
-        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        values = ((one.name, getattr(self, one.name)) for one in fields(self))
         numbers = [f"{name}={v:.3g}, " for name, v in values if isinstance(v, float | complex)]
         return (
             f"{type(self).__name__}(n={len(self.x)}, support=[{shown}{more}], "
@@ -155,6 +156,45 @@ class PdascResult(PdasResult):
     path: LassoPath
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictor:
+    """What `DecodeResult.predict` knows, in the units of ``Psi @ x`` for the result's unit x.
+
+    A new value is ``Psi @ x + intercept - unit * thresholds``, plus Gaussian noise.
+
+    Attributes
+    ----------
+    spread : float
+        The standard deviation of that noise in each real part of a typical row, which covers the
+        error of x too.
+    noise : float
+        What is left of it without that error.
+    errors, centres : ndarray, shape (n,)
+        The error of x adds ``sum(abs(errors * (row - centres))**2)`` to a row's variance.
+    intercept : float or complex
+        The offset.
+    unit : float or None
+        ``1 / norm``. It is zero if `norm` is NaN.
+    edges : ndarray or None
+        The quantiser's.
+    flip_rate, flip_rates : float, and tuple of two floats
+        As in `DecodeResult`, but fitted together with `spread`.
+    is_complex : bool
+        Whether each row gives two bits.
+    """
+
+    spread: float
+    noise: float
+    errors: Floats = field(repr=False)
+    centres: Array = field(repr=False)
+    intercept: float | complex
+    unit: float | None
+    edges: Floats | None = field(repr=False)
+    flip_rate: float
+    flip_rates: tuple[float, float]
+    is_complex: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DecodeResult(Estimate):
     """The `Estimate` of `decode`.
@@ -182,6 +222,12 @@ class DecodeResult(Estimate):
     flip_rates : tuple of two floats
         The chance that +1 arrives as -1, and that -1 arrives as +1. They are equal unless the
         bits show otherwise.
+    symbols : ndarray of shape (n,), or None
+        With an `Alphabet`, the likeliest point of each entry.
+    symbol_chances : ndarray of shape (n, points), or None
+        With an `Alphabet`, the probability that each entry is each point.
+    predictor : Predictor or None
+        What `predict` uses. A result stored before version 0.3 has none.
 
     Notes
     -----
@@ -196,8 +242,44 @@ class DecodeResult(Estimate):
     inclusion: Floats = _ABSENT
     credible_sets: tuple[Indices, ...] = _ABSENT
     flip_rates: tuple[float, float] = _ABSENT
+    symbols: Array | None = None
+    symbol_chances: Floats | None = None
+    predictor: Predictor | None = None
+
+    def predict(self, Psi: Any, thresholds: ArrayLike | None = None) -> Floats:
+        """Return the chance that each new row gives +1, allowing for noise, flips and doubt in x.
+
+        Parameters
+        ----------
+        Psi : shape (m, n)
+            The new rows, as any kind of matrix that `decode` takes.
+        thresholds : float or array of shape (m,), optional
+            Their known levels. The result must have a `norm`.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+            Complex bits add an axis for their two parts. With `edges`, a last axis has the chance
+            of each code.
+
+        Examples
+        --------
+        >>> import onebit
+        >>> problem = onebit.simulate(1000, 200, 3, flip=0.05, rng=0)
+        >>> result = onebit.decode(problem.Psi[:800], problem.y[:800])
+        >>> chances = result.predict(problem.Psi[800:])
+        >>> bool(((chances > 0.5) == (problem.y[800:] > 0)).mean() > 0.9)
+        True
+        """
+        from onebit._api.predict import chances  # It imports this module.
+
+        if self.predictor is None:
+            raise ValueError("this result was stored before version 0.3; decode again to predict")
+        return chances(self.predictor, self.x, Psi, thresholds)
 
     def __post_init__(self) -> None:
+        for name in ("symbols", "symbol_chances", "predictor"):
+            vars(self).setdefault(name, None)
         # Version 0.1 had no probabilities, and only said which entries were at least 95% sure.
         if self.inclusion is None:
             vars(self)["inclusion"] = np.isin(np.arange(len(self.x)), self.support).astype(float)
@@ -208,7 +290,7 @@ class DecodeResult(Estimate):
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the fields, so that pickles stay independent of the internals.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -281,6 +363,12 @@ class Batch(_ConvertsToX, Sequence[Result], Generic[Result]):
         """The estimates as columns, shape (n, k)."""
         return np.stack([result.x for result in self.results], axis=1)
 
+    @property
+    def symbols(self) -> Array | None:
+        """With an `Alphabet`, the likeliest points as columns, shape (n, k). Otherwise None."""
+        columns: list[Any] = [getattr(result, "symbols", None) for result in self.results]
+        return None if not columns or columns[0] is None else np.stack(columns, axis=1)
+
     @overload
     def __getitem__(self, index: int) -> Result: ...
     @overload
@@ -312,6 +400,8 @@ class Progress:
         The number of entries in the present support, or for `spectrum` of tones on trial.
     problem : int
         The column of y, in a batch.
+    x : ndarray of shape (n,), or None
+        The present estimate, of unit length, in the "refine" stage of `decode`.
     """
 
     stage: str
@@ -319,6 +409,7 @@ class Progress:
     lam: float | None
     support_size: int
     problem: int
+    x: Array | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -31,7 +31,8 @@ _DATA = {"accept_sparse": ["csr", "csc"], "dtype": [np.float64, np.float32]}
 def _spreads(samples: Any, weights: Floats) -> Floats:
     """Return the standard deviation of each feature."""
     if scipy.sparse.issparse(samples):
-        return np.asarray(np.sqrt(mean_variance_axis(samples, 0, weights)[1]), float)
+        variances = mean_variance_axis(samples.astype(float), 0, weights)[1]
+        return np.asarray(np.sqrt(variances), float)
     deviations = samples - np.average(samples, 0, weights)
     return np.asarray(np.sqrt(np.average(deviations**2, 0, weights)))
 
@@ -58,8 +59,8 @@ def _shift(costs: Floats) -> float:
 class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """A linear classifier for two classes, which tolerates flipped labels.
 
-    It is `onebit.decode` with samples as rows and labels as bits, so it has nothing to tune,
-    learns whether few features matter or many, and does not depend on the scale of each.
+    It is `onebit.decode` with samples as rows and labels as bits, so it has nothing to tune.
+    It learns whether few features matter or many, and whether their units mean anything.
 
     Parameters
     ----------
@@ -67,6 +68,9 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         Whether to fit an offset.
     class_weight : dict or "balanced", optional
         The cost of a mistake on each class. It moves the decision, and is not more evidence.
+    standardize : bool, optional
+        Whether effects are expected to be alike in standard deviations of the features, or in
+        their own units, as for counts of words. By default the evidence decides.
     threads : int, optional
         The most threads to use.
 
@@ -103,11 +107,19 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     5
     """
 
-    class_weight: Any = None  # For a classifier stored by version 0.1.
+    # For classifiers stored by earlier versions.
+    class_weight: Any = None
+    standardize: bool | None = None
 
     def __init__(
-        self, *, fit_intercept: bool = True, class_weight: Any = None, threads: int | None = None
+        self,
+        *,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        standardize: bool | None = None,
+        threads: int | None = None,
     ) -> None:
+        self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.threads = threads
@@ -150,11 +162,13 @@ class OneBitClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             is_second,
             intercept=self.fit_intercept,
             weights=None if sample_weight is None else weights,
+            standardize=self.standardize,
+            whiten=False,  # Samples are in no order of time, and are often sorted by class.
             threads=self.threads,
         )
-        if result.x.any():
-            noise, offset, self.flip_rate_, self.flip_rates_ = vars(result)["_predictor"]()
-            coef, intercept = result.x / noise, ((result.intercept or 0) + offset) / noise
+        if result.x.any() and (model := result.predictor):
+            coef, intercept = result.x / model.spread, model.intercept.real / model.spread
+            self.flip_rate_, self.flip_rates_ = model.flip_rate, model.flip_rates
             self.flip_probability_ = result.flip_probability
         else:  # No feature helps, which leaves the frequencies of the classes.
             coef, intercept = result.x, self.fit_intercept * ndtri(share)

@@ -17,6 +17,13 @@ SIGNATURES = {
     "pdasc": "(Psi, y, *, select='auto', rho=0.95, max_grid=200, max_iter=None, max_support=None, "
     "refit=True, standardize=False, intercept=False, thresholds=None, weights=None, edges=None, "
     "nonnegative=False, real=False, joint=False, threads=None, callback=None)",
+    "priors.Sparse": "(chances=None, groups=None)",
+    "priors.Smooth": "(shape)",
+    "priors.Denoiser": "(function, shape)",
+    "priors.Alphabet": "(points)",
+    "operators.Cosine": "(shape, rows=None, signs=None)",
+    "operators.Fourier": "(shape, rows=None, signs=None)",
+    "operators.Hadamard": "(shape, rows=None, signs=None)",
     "decode": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
     "nonnegative=False, real=False, joint=False, threads=None, callback=None)",
     "least_squares": "(Psi, y, *, intercept=False, thresholds=None, weights=None, edges=None, "
@@ -48,10 +55,11 @@ FIELDS = {
     "PdasResult": f"{ESTIMATE} coef lam",
     "PdascResult": f"{ESTIMATE} coef lam path",
     "DecodeResult": f"{ESTIMATE} flip_rate noise flip_probability stderr "
-    "inclusion credible_sets flip_rates",
+    "inclusion credible_sets flip_rates symbols symbol_chances predictor",
+    "Predictor": "spread noise errors centres intercept unit edges flip_rate flip_rates is_complex",
     "LassoPath": "lambdas coefs support_sizes kkt stop_reason converged intercepts",
     "Batch": "results",
-    "Progress": "stage step lam support_size problem",
+    "Progress": "stage step lam support_size problem x",
     "SpectrumResult": "frequencies stderr amplitudes waveform norm noise flip_rate converged",
     "Problem": "Psi y x",
 }
@@ -116,7 +124,9 @@ def test_pickles_of_version_0_2_still_open():
     drawn, path = stored["problem"], stored["path"]
     x, y = drawn.x[:, 0], drawn.y[:, 0]
     assert_allclose(onebit.pdas(stored.pop("prepared"), y, 0.1).coef, stored["pdas"].coef)
-    assert {type(item).__name__ for item in [*stored.values(), *stored["pdasc"]]} == set(FIELDS)
+    assert {type(item).__name__ for item in [*stored.values(), *stored["pdasc"]]} == set(FIELDS) - {
+        "Predictor"
+    }
     for item in stored.values():
         assert all(field.name in vars(item) for field in dataclasses.fields(item))
     for name in ("decode", "pdas", "least_squares", "biht"):

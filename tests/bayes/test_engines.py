@@ -85,13 +85,13 @@ def test_converged_means_that_the_tolerance_was_met(monkeypatch, force_engine, r
     warnings.simplefilter("always")
     force_engine(Engine.EXACT)
     monkeypatch.setattr(iteration, "_MOST_CYCLES", most)
-    changes, cycle, outcomes = [], ep.Propagation._approach, []
+    changes, cycle, outcomes = [], ep.Propagation.approach, []
 
     def recorded(self, step):
         changes.append(cycle(self, step) / step)
         return changes[-1] * step
 
-    monkeypatch.setattr(ep.Propagation, "_approach", recorded)
+    monkeypatch.setattr(ep.Propagation, "approach", recorded)
     for seed in range(12):
         drawn = onebit.simulate(117, 500, 10, sigma=0.1, flip=0.02, rng=seed)
         recwarn.clear()

@@ -24,14 +24,20 @@ def errors(output):
     return [float(value) for value in re.findall(r"error ([\d.]+)", output)]
 
 
-@pytest.mark.parametrize(
-    "arguments", [("ecg.py", "-m", 2500), ("image.py", "--size", 64, "--bits-per-pixel", 8)]
-)
+@pytest.mark.parametrize("arguments", [("ecg.py", "-m", 2500), ("image.py", "--size", 64)])
 def test_real_signals(example, arguments):
-    fast, accurate = errors(example(*arguments, "--plot", "picture.png"))
-    assert accurate < 0.25
-    assert accurate < fast < 0.4
+    plain, smooth = errors(example(*arguments, "--plot", "picture.png"))
+    assert smooth < min(0.25, 0.5 * plain)
     assert Path("picture.png").stat().st_size > 5000
+
+
+def test_tracking(example):
+    alone, tracked = errors(example("tracking.py"))
+    assert tracked < 0.7 * alone
+
+
+def test_symbols(example):
+    assert errors(example("symbols.py"))[0] < 0.03
 
 
 def test_mimo(example):

@@ -12,7 +12,8 @@ import onebit
 for module in ("matplotlib", "sklearn"):
     pytest.importorskip(module)
 
-MODULES = [onebit, onebit.baselines, onebit.plot, onebit.results, onebit.sklearn]
+MODULES = [onebit, onebit.baselines, onebit.operators, onebit.plot, onebit.priors]
+MODULES += [onebit.results, onebit.sklearn]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in MODULES

@@ -111,11 +111,18 @@ class Covariates:
         centred = projected_away(signal[None], self.basis)[0]
         size = np.sqrt(inner(centred, centred)) / root_m
         if not size:
-            return self.offsets(y, signal, 0.0, np.zeros(len(self.basis)), channel.known_unit)
+            return self.offsets(
+                y + channel.unit * channel.origin,
+                signal,
+                0.0,
+                np.zeros(len(self.basis)),
+                channel.known_unit,
+            )
         columns = np.vstack([root_m * self.basis, centred / size])
         engine = Exact(Columns(columns, len(columns), 1), channel)
         ep = Propagation(Dense(1, False), [channel], [engine])  # The prior has no entries.
         ep.run(Iteration(None), _SETTLED, _LEAST_CYCLES)
         _, values, errors = engine.solution()
         length = inner(values, centred) / inner(centred, centred)
+        values = values + ep.channels[0].unit * channel.origin
         return self.offsets(values, length * signal, length, errors, ep.channels[0].known_unit)

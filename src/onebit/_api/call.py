@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from itertools import count
 from types import FrameType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -36,8 +36,8 @@ class Call:
         """Return a `reporter` for each of the `problems`."""
         return [self.reporter(problem) for problem in problems]
 
-    def reporter(self, problem: int) -> Report | None:
-        """Return the function through which one problem reports its progress."""
+    def reporter(self, problem: int, x: Callable[[], Any] = lambda: None) -> Report | None:
+        """Return the function through which one problem reports its progress, and its `x`."""
         callback, steps = self._callback, count(1)
         if callback is None:
             return None
@@ -45,7 +45,12 @@ class Call:
         def report(stage: str, lam: float | None, size: int) -> bool:
             if not self.is_stopped:
                 progress = Progress(
-                    stage=stage, step=next(steps), lam=lam, support_size=size, problem=problem
+                    stage=stage,
+                    step=next(steps),
+                    lam=lam,
+                    support_size=size,
+                    problem=problem,
+                    x=x(),
                 )
                 try:
                     answer = callback(progress)

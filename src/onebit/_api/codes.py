@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.channels.base import Channel, are_counts
 from onebit._algorithms.bayes.channels.intervals import IntervalChannel
 from onebit._algorithms.bayes.channels.signs import SignChannel
 from onebit._api.vectors import as_bits, finite_array, numeric_array
@@ -12,6 +12,8 @@ from onebit._arrays import Array, Floats
 from onebit._kernels.vectors import extremes
 
 _LARGEST_WEIGHT = 1e12  # Beyond it, the priors would vanish in the rounding error of the sums.
+_LARGE_MEAN = 3  # It turns a score of 2, which chance often gives, into a significant 3.5.
+_MARKED = 4.5  # Standard errors.
 
 
 def counting_array(name: str, value: object) -> Array:
@@ -40,9 +42,26 @@ def checked_weights(weights: object, as_rows: Callable[[str, Array], Array]) -> 
     return rows
 
 
+def are_large_and_not_counts(weights: Floats) -> bool:
+    """Tell whether the weights look like a survey's, which stand for rows that nobody measured."""
+    return bool(weights.sum() > _LARGE_MEAN * np.count_nonzero(weights)) and not are_counts(weights)
+
+
+def discounted(weights: Floats) -> Floats:
+    """Return positive weights, scaled down for their unevenness unless they are counts.
+
+    A row of weight 7.3 is one bit, whose error counts 7.3 times. That multiplies the variance of a
+    sum over noisy bits by Kish's design effect, ``mean(w^2) / mean(w)^2``. On clean bits the
+    effect is near 1, since a row that is fitted with a margin weighs nothing. The root lies between
+    the two. Weights that add up to less than one a row have been discounted by as much already.
+    """
+    effect = float(np.mean(weights**2) / weights.mean() / max(weights.mean(), 1))
+    return weights if effect <= 1 or are_counts(weights) else weights / effect**0.5
+
+
 def checked_edges(edges: object) -> Floats:
     """Return the edges of a quantiser."""
-    if np.asarray(edges).dtype == bool:
+    if numeric_array("edges", edges).dtype == bool:
         raise TypeError("edges must be the quantiser's levels, not True or False")
     values = np.atleast_1d(finite_array("edges", edges))
     if values.dtype.kind == "c":
@@ -64,6 +83,16 @@ def checked_thresholds(thresholds: object) -> Array:
     if isinstance(thresholds, bool | np.bool_):
         raise TypeError("thresholds must be the comparator's levels, not True or False")
     return finite_array("thresholds", thresholds)
+
+
+def mark_both_parts(thresholds: Floats, codes: Floats, has_intercept: bool) -> bool:
+    """Tell whether the imaginary parts of the codes, the odd ones, fall as real thresholds rise."""
+    imaginary = codes[:, 1::2]
+    if has_intercept or np.abs(imaginary).max() > 1:  # Only signs have a natural middle.
+        thresholds = thresholds - thresholds.mean(axis=1, keepdims=True)
+        imaginary = imaginary - imaginary.mean(axis=1, keepdims=True)
+    products = thresholds * imaginary
+    return bool(-products.sum() > _MARKED * np.sqrt(np.sum(products**2)))
 
 
 def with_lone_edge(

@@ -1,27 +1,34 @@
 """The decoder that uses the true likelihood."""
 
 from collections.abc import Iterable
-from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit._algorithms import colour
+from onebit._algorithms.bayes import diagnosis
+from onebit._algorithms.bayes.channels.base import Known
 from onebit._algorithms.bayes.design import Design, Snapshot
-from onebit._algorithms.bayes.infer import infer
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.posterior import Caveat, Fit, Posterior
-from onebit._algorithms.bayes.prediction import predictor
+from onebit._algorithms.bayes.whitening import marginal, unmistakable, whitened
 from onebit._algorithms.jobs import Job, run_jobs
+from onebit._api import options
 from onebit._api.call import Callback, solver_call
-from onebit._api.estimates import calibrated_fields, estimate_fields, one_or_batch
+from onebit._api.estimates import one_or_batch
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
-from onebit._arrays import Floats
-from onebit._kernels.products import inner, row_norms
-from onebit._warnings import ConvergenceWarning, NoSignalWarning
+from onebit._api.posteriors import empty_result, result_of
+from onebit._api.priors import AnyPrior, Inference, checked_prior, inference
+from onebit._api.symbols import check_points, of_each_use
+from onebit._api.whitening import COLOURED
+from onebit._arrays import Array
+from onebit._kernels.vectors import unit_length
+from onebit._warnings import ConvergenceWarning, ModelWarning, NoSignalWarning
+from onebit.priors import Alphabet
 from onebit.results import DecodeResult
 
 _CAVEATS = {
@@ -29,13 +36,24 @@ _CAVEATS = {
     "against each other; trust Psi @ x, but not support, inclusion or stderr",
     Caveat.UNPLACED: "y has a signal, but so many columns could carry it that no credible set "
     "holds it; trust Psi @ x, and read inclusion for the candidates",
+    Caveat.DIVERGED: "the iteration did not settle under this prior, so x is the estimate that "
+    "predicted the bits best on the way; a denoiser must shrink noise of the level that it is told",
 }
+_OVERCONFIDENT = (
+    "the bits are less predictable than the model claims, so its probabilities and errors are too "
+    "sure; let it learn noise and flip_rate, try intercept=True, and check Psi and the prior"
+)
 
 
 def decode(
     Psi: Matrix,
     y: ArrayLike,
     *,
+    prior: AnyPrior | None = None,
+    standardize: bool | None = None,
+    whiten: bool | None = None,
+    noise: float | None = None,
+    flip_rate: float | None = None,
     intercept: bool = False,
     thresholds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
@@ -50,12 +68,23 @@ def decode(
 
     Finds the posterior mean under the likelihood of the bits, learning the sparsity, the noise
     level and the flip rates. The signal may be sparse, approximately sparse or dense, with any
-    number of nonzeros. The scale of each column does not matter.
+    number of nonzeros.
 
     Parameters
     ----------
     Psi, y, intercept, thresholds, weights, edges, nonnegative, real, joint, threads, callback
         As for `pdasc`.
+    prior : Sparse, Smooth, Denoiser or Alphabet, optional
+        What else is known of x, from `onebit.priors`.
+    standardize : bool, optional
+        True if entries are alike once their columns have equal lengths, as for features in
+        unrelated units. False if they are alike as they are, as behind a blur, where a short column
+        just says little. By default the evidence decides, if the lengths differ by over 4 times.
+    whiten : bool, optional
+        True if the rows are in time order and the noise may be coloured, and False if it is white.
+        By default the residuals are tested, and colour earns a warning.
+    noise, flip_rate : float, optional
+        Values for the result's fields of these names, which are then not learnt.
 
     Returns
     -------
@@ -71,6 +100,9 @@ def decode(
     ConvergenceWarning
         If the iteration did not meet its tolerance, or too many entries lie on nearly parallel
         columns for its probabilities to be trusted, or no credible set holds the signal.
+    ModelWarning
+        If the residuals are coloured, the bits are less predictable than the fit claims, the
+        weights are large but not whole, or real thresholds have left a mark on imaginary parts.
 
     Examples
     --------
@@ -80,6 +112,21 @@ def decode(
     >>> bool(np.linalg.norm(result.x - problem.x) < 0.05), round(result.flip_rate, 1)
     (True, 0.1)
     """
+    standardize = options.optional_flag("standardize", standardize)
+    prior, whiten = (
+        checked_prior(prior, standardize, joint),
+        options.optional_flag("whiten", whiten),
+    )
+    if noise is not None:
+        noise = options.number("noise", noise, 0, 100, inclusive=True)
+    if flip_rate is not None:
+        flip_rate = options.number("flip_rate", flip_rate, 0, 0.49, inclusive=True)
+    if isinstance(prior, Alphabet):
+        check_points(
+            prior.points, options.flag("real", real), options.flag("nonnegative", nonnegative)
+        )
+        real = prior.points.dtype.kind != "c"
+
     with solver_call("use pdasc with a lower max_support", threads, callback) as call:
         inputs = Inputs(
             Psi,
@@ -92,14 +139,14 @@ def decode(
             nonnegative=nonnegative,
             joint=joint,
         )
-        groups = [_problems(inputs, group) for group in inputs.groups(intercept, thresholds)]
-        if inputs.is_joint:
-            snapshots = list(chain(*groups))
-            results = _run(snapshots[0], [_decode(inputs, snapshots)])
-        else:
-            results = []
-            for problems in groups:
-                results += _run(problems[0], (_decode(inputs, [problem]) for problem in problems))
+        count = len(inputs.y)
+        if isinstance(prior, Alphabet):
+            inputs, thresholds = inputs.end_to_end(thresholds)
+        groups = list(inputs.groups(intercept, thresholds))
+        infer = inference(prior, inputs, groups[0], standardize)
+        results = _Decoder(inputs, infer, whiten, noise, flip_rate).results(groups)
+    if isinstance(prior, Alphabet):
+        results = of_each_use(results[0], prior.points, count)
     return one_or_batch(results)
 
 
@@ -109,77 +156,102 @@ class _Problem(NamedTuple):
     design: Design
 
 
-def _problems(inputs: Inputs, group: Group) -> list[_Problem]:
-    covariates = group.covariates
-    design = Design(group.matrix, covariates.basis, covariates.has_intercept, inputs.is_nonnegative)
-    return [_Problem(number, group, design) for number in group.problems]
+class _Decoder(NamedTuple):
+    """What the problems of one call have in common."""
+
+    inputs: Inputs
+    infer: Inference
+    whiten: bool | None
+    noise: float | None
+    flip_rate: float | None
+
+    def results(self, groups: list[Group]) -> list[DecodeResult]:
+        """Decode all problems, sharing the sweeps of those in a group."""
+        batches = [self._problems(group) for group in groups]
+        if self.inputs.is_joint:
+            snapshots = list(chain(*batches))
+            return _run(snapshots[0], [self._decode(snapshots)])
+        runs = (_run(batch[0], (self._decode([one]) for one in batch)) for batch in batches)
+        return list(chain(*runs))
+
+    def _problems(self, group: Group) -> list[_Problem]:
+        parts = group.parts * group.covariates.has_intercept
+        design = Design(group.matrix, group.covariates.basis, parts, self.inputs.is_nonnegative)
+        return [_Problem(number, group, design) for number in group.problems]
+
+    def _snapshot(self, problem: _Problem) -> Snapshot:
+        channel = problem.group.channel(problem.number)
+        if not self.noise is self.flip_rate is None:
+            channel = channel.knowing(Known(self.noise, self.flip_rate, problem.design.basis))
+        return Snapshot(problem.design, channel)
+
+    def _decode(self, problems: list[_Problem]) -> Job[list[DecodeResult]]:
+        """Decode snapshots that share a support."""
+        inputs, snapshots = self.inputs, list(map(self._snapshot, problems))
+
+        def present_x() -> Array | None:
+            return iteration.estimate and inputs.from_real(unit_length(iteration.estimate()))
+
+        iteration: Iteration = Iteration(inputs.call.reporter(problems[0].number, present_x))
+        posterior = yield from self.infer(snapshots, iteration)
+        if self.whiten and posterior is not None and self._is_coloured(problems, posterior):
+            posterior = self._whitened(problems, snapshots, posterior, iteration)
+        if posterior is None:
+            message = "y looks like pure noise: it has no signal, or too few bits"
+            inputs.call.warn(NoSignalWarning, message)
+            return [empty_result(inputs, group, number) for number, group, _ in problems]
+        if not all(np.isfinite(fit.mean).all() for fit in posterior.fits):
+            raise ValueError(
+                "decode lost all its digits, as it can if the weights are huge; lower them"
+            )
+        if not iteration.is_stopped:
+            self._check(problems, posterior)
+        return [
+            result_of(inputs, group, design, posterior, fit)
+            for (_, group, design), fit in zip(problems, posterior.fits, strict=True)
+        ]
+
+    def _whitened(
+        self,
+        problems: list[_Problem],
+        snapshots: list[Snapshot],
+        posterior: Posterior,
+        iteration: Iteration,
+    ) -> Posterior | None:
+        """Take turns at learning the noise's filter from a fit, and fitting under that filter."""
+        fits = list(map(unmistakable, snapshots, posterior.fits))
+        for _ in range(colour.MOST_FILTERS):
+            if iteration.is_stopped:
+                break
+            each = zip(problems, snapshots, fits, strict=True)
+            white = [whitened(one, fit, own.group.parts, own.group.times) for own, one, fit in each]
+            (found,) = run_jobs(white[0].design.sensing, [self.infer(white, iteration)])
+            if found is None:
+                return None
+            fits = list(map(marginal, snapshots, found.fits))
+            posterior = found._replace(fits=fits, is_cavity_fair=False)
+        return posterior
+
+    def _is_coloured(self, problems: list[_Problem], posterior: Posterior) -> bool:
+        def test(group: Group, fit: Fit) -> bool:
+            return not colour.is_sorted(fit.channel.y) and colour.is_coloured(
+                diagnosis.residuals(fit), group.parts, group.times, len(self.inputs.y)
+            )
+
+        return any(map(test, (problem.group for problem in problems), posterior.fits))
+
+    def _check(self, problems: list[_Problem], posterior: Posterior) -> None:
+        warn = self.inputs.call.warn
+        if posterior.caveat is not None:
+            warn(ConvergenceWarning, _CAVEATS[posterior.caveat])
+        elif not posterior.converged:
+            warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
+        if self.whiten is None and self._is_coloured(problems, posterior):
+            warn(ModelWarning, COLOURED)
+        elif any(map(diagnosis.is_overconfident, posterior.fits)):
+            warn(ModelWarning, _OVERCONFIDENT)
 
 
 def _run(first: _Problem, jobs: Iterable[Job[list[DecodeResult]]]) -> list[DecodeResult]:
     """Run jobs that share their sweeps of the `first` problem's matrix."""
     return list(chain(*run_jobs(first.design.sensing, jobs)))
-
-
-def _decode(inputs: Inputs, problems: list[_Problem]) -> Job[list[DecodeResult]]:
-    """Decode snapshots that share a support."""
-    call = inputs.call
-    iteration = Iteration(call.reporter(problems[0].number))
-    snapshots = [Snapshot(design, group.channel(number)) for number, group, design in problems]
-    posterior = yield from infer(snapshots, iteration)
-    if posterior is None:
-        call.warn(NoSignalWarning, "y looks like pure noise: it has no signal, or too few bits")
-        return [_nothing(inputs, group, number) for number, group, _ in problems]
-    if not all(np.isfinite(fit.mean).all() for fit in posterior.fits):
-        raise ValueError(
-            "decode lost all its digits, as it can if the weights are huge; lower them"
-        )
-    if posterior.caveat is not None and not iteration.is_stopped:
-        call.warn(ConvergenceWarning, _CAVEATS[posterior.caveat])
-    elif not posterior.converged and not iteration.is_stopped:
-        call.warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
-    return [
-        _result(inputs, problem.group, posterior, fit)
-        for problem, fit in zip(problems, posterior.fits, strict=True)
-    ]
-
-
-def _nothing(inputs: Inputs, group: Group, problem: int) -> DecodeResult:
-    m, n = inputs.sensing.shape
-    return DecodeResult(
-        **calibrated_fields(inputs, np.zeros(n), problem, group),
-        converged=True,
-        flip_rate=0.5,
-        noise=np.inf,
-        flip_probability=_per_bit(inputs, np.full(m, 0.5)),
-        stderr=np.empty(0),
-    )
-
-
-def _result(inputs: Inputs, group: Group, posterior: Posterior, fit: Fit) -> DecodeResult:
-    covariates, channel = group.covariates, fit.channel
-    support = np.flatnonzero(posterior.inclusion.is_established)
-    signal = group.measure(fit.mean) if len(covariates.basis) else fit.values
-    length = float(np.sqrt(inner(fit.mean, fit.mean)))
-    offsets = covariates.offsets(
-        fit.values, signal, length, fit.covariate_errors, channel.known_unit
-    )
-    flipped = group.for_given_rows(channel.flip_probability(fit.cavity), channel.flip_rate)
-    result = DecodeResult(
-        **estimate_fields(inputs, fit.mean, offsets, support),
-        converged=posterior.converged and posterior.caveat is None,
-        flip_rate=channel.flip_rate,
-        noise=channel.noise / (covariates.size_of(signal, channel.weights) or np.nan),
-        flip_probability=_per_bit(inputs, flipped),
-        stderr=row_norms(fit.errors.reshape(inputs.shape[1], -1)[support]),
-        inclusion=posterior.inclusion.chances.copy(),
-        credible_sets=tuple(sorted([*support[:, None].copy(), *posterior.shared_sets], key=min)),
-        flip_rates=(channel.rates[0], channel.rates[-1]),
-    )
-    # For the classifier alone, so it is no field, and is worked out only if it is called.
-    flags = {"is_unbiased": posterior.is_cavity_fair, "has_intercept": covariates.has_intercept}
-    vars(result)["_predictor"] = partial(predictor, channel, fit.cavity, length, **flags)
-    return result
-
-
-def _per_bit(inputs: Inputs, values: Floats) -> Floats:
-    return values.reshape(-1, 2) if inputs.is_complex else values

@@ -5,8 +5,9 @@ what it would for those rows. Other weights, and very large ones, are left for t
 squares scales the rows by their roots, and the channel multiplies the log-likelihoods.
 """
 
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.channels.intervals import surrogates
 from onebit._algorithms.covariates import Covariates
 from onebit._algorithms.lasso.size import Size
-from onebit._api.codes import channel_of
+from onebit._api.codes import channel_of, discounted
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots
 from onebit._sensing.base import Sensing
 from onebit._sensing.centred import Centred, orthonormal
+from onebit._sensing.filtered import Filtered, Lags
 from onebit._sensing.real_form import from_pairs
 from onebit._sensing.rows import Reweighted
 
@@ -56,14 +58,15 @@ class Group:
         edges: Floats | None,
     ) -> None:
         self.problems, self._given_rows, self.edges = problems, matrix.shape[0], edges
-        self._given_weights, self._parts = weights, parts
+        self._given_weights, self.parts = weights, parts
         self._rows: Indices | None = None
         self.weights: Floats | None = None
+        self._lags: Lags | None = None
         if weights is not None:
             copies = _copies(weights)
             kept = np.repeat(np.arange(len(weights)), copies)
             if (weights != copies).any():
-                self.weights = np.repeat(weights[kept], parts)
+                self.weights = np.repeat(discounted(weights[kept]), parts)
             if (copies != 1).any():
                 self._rows = rows = (parts * kept[:, None] + np.arange(parts)).ravel()
                 matrix, y = Reweighted(matrix, np.ones(len(rows)), rows), y.take(rows, axis=1)
@@ -72,6 +75,16 @@ class Group:
         self.covariates = Covariates(y.shape[1], parts, intercept, thresholds, edges is not None)
         if self.weights is edges is None and not len(self.covariates.basis):
             self.sensing, self.targets = matrix, y
+
+    @property
+    def times(self) -> Indices | None:
+        """Which of the caller's rows each row is, if any were dropped or repeated."""
+        return None if self._rows is None else self._rows[:: self.parts] // self.parts
+
+    @property
+    def rows(self) -> Indices:
+        """The same for the real rows of `matrix`."""
+        return np.arange(self._given_rows) if self._rows is None else self._rows
 
     @property
     def size(self) -> Size:
@@ -89,17 +102,18 @@ class Group:
         if weights is None:
             return size
         effective = (
-            self._parts
+            self.parts
             * (weights.sum() / weights.max()) ** 2
             / np.sum((weights / weights.max()) ** 2)
         )
         return size._replace(
-            rows=self._parts * int(np.count_nonzero(weights)), m=min(size.m, effective)
+            rows=self.parts * int(np.count_nonzero(weights)), m=min(size.m, effective)
         )
 
     @cached_property
     def sensing(self) -> Sensing:
-        weighted = self.matrix if self.weights is None else Reweighted(self.matrix, self._roots)
+        matrix = self.matrix if self._lags is None else Filtered(self.matrix, self._lags)
+        weighted = matrix if self.weights is None else Reweighted(matrix, self.roots)
         return Centred(weighted, self._basis) if len(self._basis) else weighted
 
     @cached_property
@@ -107,9 +121,19 @@ class Group:
         sensing = self.sensing
         return sensing.centre(self._values) if isinstance(sensing, Centred) else self._values
 
+    def filtered(self, problem: int, lags: Lags | None) -> Self:
+        """Return one problem, whose least squares fits what these `lags` do not predict."""
+        other = copy(self)
+        for cached in ("sensing", "targets", "_basis", "_values"):
+            vars(other).pop(cached, None)
+        other.problems, other._lags = range(problem, problem + 1), lags
+        other.y = self.y[None, problem - self.problems.start]
+        return other
+
     def channel(self, problem: int) -> Channel:
         """Return the channel that the likelihood of a problem starts from."""
-        return channel_of(self.y[problem - self.problems.start], self.edges, self.weights)
+        channel = channel_of(self.y[problem - self.problems.start], self.edges, self.weights)
+        return channel.centred(self.covariates.basis)
 
     def measure(self, x: Floats) -> Floats:
         """Return ``matrix @ x``, reading only the support where that is cheaper."""
@@ -132,7 +156,10 @@ class Group:
         if self.matrix.entry_width == 2:
             loadings = from_pairs(loadings).conj()
         coordinates = dots(values, self._basis) - (coefs @ loadings.T).real
-        weights = self.covariates.weights_of(coordinates, self._basis * self._roots)
+        basis = self._basis * self.roots
+        if self._lags is not None:
+            basis -= self._lags.later(basis)
+        weights = self.covariates.weights_of(coordinates, basis)
         return self.covariates.intercepts(weights)
 
     def for_given_rows(self, values: Floats, missing: float) -> Floats:
@@ -144,7 +171,7 @@ class Group:
         return given
 
     @cached_property
-    def _roots(self) -> Floats:
+    def roots(self) -> Floats:
         """The gains of the rows, of unit mean square so that lambda keeps its meaning."""
         if self.weights is None:
             return np.ones(self.y.shape[1])
@@ -153,12 +180,18 @@ class Group:
     @cached_property
     def _basis(self) -> Floats:
         basis = self.covariates.basis
-        return basis if self.weights is None else orthonormal(basis * self._roots)
+        is_plain = self.weights is None and self._lags is None
+        return basis if is_plain else orthonormal(self._fitted(basis))
 
     @cached_property
     def _values(self) -> Floats:
         values = self.y
         if self.edges is not None:
             codes = values.astype(np.intp)
-            values = np.array([surrogates(row, self.edges, self._roots**2) for row in codes])
-        return values if self.weights is None else values * self._roots
+            values = np.array([surrogates(row, self.edges, self.roots**2) for row in codes])
+        return self._fitted(values)
+
+    def _fitted(self, block: Floats) -> Floats:
+        """Filter and weigh vectors as the rows of `sensing` are."""
+        block = block if self._lags is None else self._lags.innovations(block)
+        return block if self.weights is None else block * self.roots

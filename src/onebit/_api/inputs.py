@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from onebit._api import options
 from onebit._api.call import Call
 from onebit._api.codes import (
+    are_large_and_not_counts,
     checked_codes,
     checked_edges,
     checked_thresholds,
     checked_weights,
     counting_array,
     has_imaginary_codes,
+    mark_both_parts,
     with_lone_edge,
 )
 from onebit._api.groups import Group
@@ -25,8 +29,9 @@ from onebit._sensing.base import Sensing
 from onebit._sensing.operator import Operator
 from onebit._sensing.real_form import RealForm, RealSignal, as_pairs, from_pairs
 from onebit._sensing.real_linear import RealLinear
+from onebit._sensing.repeated import Repeated
 from onebit._sensing.sparse import Sparse
-from onebit._warnings import NoSignalWarning, OneBitWarning
+from onebit._warnings import ModelWarning, NoSignalWarning, OneBitWarning
 
 
 def _in_real_form(name: str, values: Array, is_complex: bool) -> Floats:
@@ -71,7 +76,7 @@ class Inputs:
         self.is_joint = options.flag("joint", joint)
         self.is_nonnegative = options.flag("nonnegative", nonnegative)
         is_real = options.flag("real", real) or self.is_nonnegative
-        self._edges = None if edges is None else checked_edges(edges)
+        self.edges = None if edges is None else checked_edges(edges)
         base, self.call = as_sensing(Psi), call
         self.shape, self.is_dense = given_shape(base), is_dense(base)
         self._has_T = hasattr(type(Psi), "T")  # On the object itself, some libraries' `T` raises.
@@ -79,8 +84,14 @@ class Inputs:
         self._dims = dims if dims and math.prod(dims) == self.shape[0] else self.shape[:1]
         self._weights = None if weights is None else checked_weights(weights, self._as_rows)
         rows = self._observed(y)
+        if bits and self._weights is not None and are_large_and_not_counts(self._weights):
+            call.warn(
+                ModelWarning,
+                "weights count repeats of a row, but these are large and not whole, so chance will "
+                "pass for signal; multiply survey weights w by sum(w) / sum(w**2)",
+            )
 
-        has_imaginary = has_imaginary_codes(rows, self._edges)
+        has_imaginary = has_imaginary_codes(rows, self.edges)
         is_paired = has_paired_rows(base)
         self.is_complex = base.is_complex or is_paired or has_imaginary
         self._check_kinds(base, bits and not has_imaginary, is_real)
@@ -90,7 +101,7 @@ class Inputs:
             self.sensing = RealSignal(base) if is_real else RealForm(base)
         self.y = _in_real_form("y", rows, self.is_complex)
         if bits and not (edges is None and to_signs(self.y, self.y.shape[1])):
-            self.y = np.array([checked_codes(row, self._edges, self.is_complex) for row in self.y])
+            self.y = np.array([checked_codes(row, self.edges, self.is_complex) for row in self.y])
             are_constant = self.y.min(axis=1) == self.y.max(axis=1)
             if are_constant.all() if self.is_joint else are_constant.any():
                 call.warn(NoSignalWarning, "all bits of y are equal, so they carry no signal")
@@ -106,9 +117,9 @@ class Inputs:
     def groups(self, intercept: object = False, thresholds: object = None) -> Iterator[Group]:
         """Yield all the problems together, or singly if each has its own thresholds or weights."""
         intercept, count = options.flag("intercept", intercept), len(self.y)
-        levels = [None] if thresholds is None else list(self._threshold_rows(thresholds))
-        levels = [with_lone_edge(row, self._edges, self.y.shape[1:]) for row in levels]
-        edges = None if self._edges is None or len(self._edges) == 1 else self._edges
+        levels = [None] if thresholds is None else list(self._threshold_rows(thresholds, intercept))
+        levels = [with_lone_edge(row, self.edges, self.y.shape[1:]) for row in levels]
+        edges = None if self.edges is None or len(self.edges) == 1 else self.edges
         weights = [None] if self._weights is None else list(self._weights)
         step = count if len(levels) == len(weights) == 1 else 1
         for first in range(0, count, step):
@@ -121,6 +132,24 @@ class Inputs:
                 edges=edges,
             )
 
+    def end_to_end(self, thresholds: object) -> tuple[Self, Array | None]:
+        """Return all the problems as one, whose signal is theirs end to end, and its thresholds."""
+        other, count = copy(self), len(self.y)
+
+        def joined(name: str, rows: Array) -> Array:
+            _check_columns(name, rows, self.y)
+            return np.broadcast_to(rows, (count, self.shape[0])).reshape(1, -1)
+
+        other.sensing, other.y = Repeated(self.sensing, count), self.y.reshape(1, -1)
+        other.shape = count * self.shape[0], count * self.shape[1]
+        other._dims = other.shape[:1]
+        other._weights = None if self._weights is None else joined("weights", self._weights)
+        if thresholds is None:
+            return other, None
+        return other, joined(
+            "thresholds", self._as_rows("thresholds", checked_thresholds(thresholds))
+        )
+
     def _as_rows(self, name: str, values: Array) -> Array:
         if values.ndim == 0 and name != "y":
             values = np.full(self.shape[0], values)
@@ -128,7 +157,7 @@ class Inputs:
 
     def _observed(self, y: object) -> Array:
         """Return the rows of y. A missing bit may hold anything, so it gets a copy of another."""
-        checked = finite_array if self._edges is None else counting_array
+        checked = finite_array if self.edges is None else counting_array
         if self._weights is None:
             return self._as_rows("y", checked("y", y))
         rows = self._as_rows("y", numeric_array("y", y))
@@ -159,9 +188,15 @@ class Inputs:
                 "imaginary parts as one real vector",
             )
 
-    def _threshold_rows(self, thresholds: object) -> Floats:
+    def _threshold_rows(self, thresholds: object, intercept: bool) -> Floats:
         rows = self._as_rows("thresholds", checked_thresholds(thresholds))
         _check_columns("thresholds", rows, self.y)
+        if self.is_complex and rows.dtype.kind != "c" and mark_both_parts(rows, self.y, intercept):
+            self.call.warn(
+                ModelWarning,
+                "real thresholds act on the real part alone, but the imaginary part of y follows "
+                "them too; if both comparators had them, pass thresholds * (1 + 1j)",
+            )
         return _in_real_form("thresholds", rows, self.is_complex)
 
 

@@ -1,19 +1,23 @@
 """The paper's sparse decoder."""
 
+from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from onebit._algorithms.lasso.plan import Plan
 from onebit._algorithms.lasso.selection import RULES
 from onebit._algorithms.lasso.solve import solve_paths
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
 from onebit._api.estimates import one_or_batch
+from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.joint import joint_results
 from onebit._api.lasso import grid_plan
 from onebit._api.matrices import Matrix
 from onebit._api.paths import pdasc_result
+from onebit._api.whitening import warn_of_colour, whitened_results
 from onebit._warnings import NoSignalWarning
 from onebit.results import PdascResult
 
@@ -34,6 +38,7 @@ def pdasc(
     max_support: int | None = None,
     refit: bool = True,
     standardize: bool = False,
+    whiten: bool | None = None,
     intercept: bool = False,
     thresholds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
@@ -67,6 +72,10 @@ def pdasc(
     standardize : bool
         Whether to penalise each entry in proportion to the root mean square of its column.
         Results stay in the units of `Psi`.
+    whiten : bool, optional
+        True if the rows are in time order and the noise may be coloured. The path is then that of
+        the rows less what their predecessors predict. False if it is white. By default, colour
+        earns a warning wherever the test is cheap: from 256 rows and 2^18 entries on.
     intercept : bool
         Whether to fit an unknown offset, as for unbalanced bits or 0/1 masks.
     thresholds : float or array, shape (m,) or (m, k), optional
@@ -99,6 +108,8 @@ def pdasc(
         Or if the thresholds or edges leave no mark on the bits. Then `norm` is NaN.
     ConvergenceWarning
         If a point of the path is not optimal, as in `lasso_path`, or the refit did not converge.
+    ModelWarning
+        If the residuals are coloured, or weights or thresholds look mistaken, as for `decode`.
 
     Examples
     --------
@@ -122,22 +133,30 @@ def pdasc(
             nonnegative=nonnegative,
             joint=joint,
         )
-        if inputs.is_joint and len(inputs.y) > 1:
-            if select == "vote":
-                raise ValueError(
-                    "select='vote' counts the points of one path, so it cannot choose a support "
-                    "for several snapshots; with joint=True, leave select as 'auto'"
-                )
-            groups = list(inputs.groups(intercept, thresholds))
-            if together := joint_results(inputs, groups, grid):
-                return one_or_batch(together)
-        results: list[PdascResult] = []
-        for group in inputs.groups(intercept, thresholds):
-            plan = grid.completed(group.size, inputs.is_nonnegative, inputs.is_dense, select)
-            reports = call.reporters(group.problems)
-            outcomes = solve_paths(group.sensing, group.targets, plan, reports)
-            for problem, outcome in zip(group.problems, outcomes, strict=True):
-                results.append(pdasc_result(inputs, group, plan, problem, outcome))
-                if outcome.evidence <= 0 and len(outcome.sizes) and not call.is_stopped:
-                    call.warn(NoSignalWarning, _NO_EVIDENCE)
+        if inputs.is_joint and len(inputs.y) > 1 and select == "vote":
+            raise ValueError(
+                "select='vote' counts the points of one path, so it cannot choose a support "
+                "for several snapshots; with joint=True, leave select as 'auto'"
+            )
+        groups = list(inputs.groups(intercept, thresholds))
+        if whiten is not None and options.optional_flag("whiten", whiten):
+            results = whitened_results(inputs, groups, partial(_results, inputs, grid, select))
+        else:
+            results = _results(inputs, grid, select, groups)
+            if whiten is None:
+                warn_of_colour(inputs, groups, results)
     return one_or_batch(results)
+
+
+def _results(inputs: Inputs, grid: Plan, select: str, groups: list[Group]) -> list[PdascResult]:
+    if inputs.is_joint and len(inputs.y) > 1 and (together := joint_results(inputs, groups, grid)):
+        return together
+    call, results = inputs.call, []
+    for group in groups:
+        plan = grid.completed(group.size, inputs.is_nonnegative, inputs.is_dense, select)
+        outcomes = solve_paths(group.sensing, group.targets, plan, call.reporters(group.problems))
+        for problem, outcome in zip(group.problems, outcomes, strict=True):
+            results.append(pdasc_result(inputs, group, plan, problem, outcome))
+            if outcome.evidence <= 0 and len(outcome.sizes) and not call.is_stopped:
+                call.warn(NoSignalWarning, _NO_EVIDENCE)
+    return results

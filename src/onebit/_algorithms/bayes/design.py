@@ -4,16 +4,19 @@ Signs do not change when a row and its noise are multiplied by a positive gain, 
 nothing. They keep a few huge entries from setting the size of their columns.
 """
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from onebit._algorithms.bayes.channels.base import Channel
+from onebit._algorithms.bayes.channels.base import Channel, are_counts
 from onebit._algorithms.jobs import Job, estimated
-from onebit._arrays import Floats, Indices
+from onebit._arrays import Array, Floats, Indices
+from onebit._kernels.products import inner
 from onebit._sensing.base import Sensing
 from onebit._sensing.centred import Centred, orthonormal, projected_away
 from onebit._sensing.rows import Reweighted
@@ -35,7 +38,7 @@ class Design:
 
     original: Sensing
     basis: Floats
-    has_intercept: bool
+    intercept_parts: int
     is_nonnegative: bool
     row_gains: Floats | None = None
     sensing: Scaled = field(init=False)
@@ -45,16 +48,42 @@ class Design:
         self.gains = np.ones(m) if self.row_gains is None else self.row_gains
         if self.row_gains is not None:
             matrix, basis = Reweighted(matrix, self.gains), orthonormal(basis * self.gains)
-        self.sensing = Scaled(Centred(matrix, basis) if len(basis) else matrix)
+        self._centred = Centred(matrix, basis) if len(basis) else None
+        self.sensing = Scaled(self._centred or matrix)
         self.covariates = np.sqrt(m) * basis
+
+    def mean_row(self) -> Array:
+        """Return the mean of the caller's rows if there is an intercept, or else zeros."""
+        width, parts = self.sensing.entry_width, self.intercept_parts
+        if not parts or self._centred is None or self._centred.loadings is None:
+            return np.zeros(self.sensing.shape[1] // width)
+        means = (
+            self._centred.loadings[:parts, ::width] * (parts / inner(self.gains, self.gains)) ** 0.5
+        )
+        return np.asarray(means[0] + 1j * means[1] if parts == 2 else means[0])
 
     def with_gains(self, gains: Floats) -> Self:
         """Return the design whose rows have these gains too."""
         return replace(self, row_gains=self.gains * gains)
 
+    def with_factors(self, factors: Floats) -> Self:
+        """Return a swept design with other factors for its columns, of the same mean square."""
+        other, own = copy(self), self.sensing.factors
+        other.sensing = copy(self.sensing)
+        lengths = factors[own > 0] / own[own > 0]
+        other.sensing.factors = factors * math.sqrt(len(own) / (inner(lengths, lengths) or 1))
+        return other
+
     def target(self, channel: Channel) -> Floats:
-        """Return the weighted part of the channel's y that the covariates do not explain."""
-        weights = channel.weights * (len(channel.y) / channel.weights.sum())
+        """Return the weighted part of the channel's y that the covariates do not explain.
+
+        Its sweep only looks for a signal, which a few heavy rows would hide. So weights are capped
+        at their mean, unless they are counts and so all of their evidence is real.
+        """
+        weights = channel.weights
+        if not are_counts(weights):
+            weights = np.minimum(weights, weights.mean())
+        weights = weights * (len(weights) / weights.sum())
         if not len(self.covariates):
             return np.asarray(weights * channel.y)
         basis = self.covariates / np.sqrt(len(weights))
@@ -91,7 +120,7 @@ class Design:
     def _tamed(self, suspects: Indices) -> Self:
         peaks = np.zeros(len(self.gains))
         for column in self.original.columns(suspects):
-            sizes = np.abs(column - self.has_intercept * np.median(column))
+            sizes = np.abs(column - bool(self.intercept_parts) * np.median(column))
             if sizes.any():  # The zeros of a sparse column say nothing of its scale.
                 middle, high = np.quantile(sizes[sizes > 0], [0.5, 0.9], method="lower")
                 if high < _HUGE**2 * middle:  # Nor do the tails of a pulse, which has no scale.

@@ -48,14 +48,14 @@ class Propagation:
 
     def __init__(self, prior: Prior, channels: list[Channel], engines: Sequence[Gaussian]) -> None:
         self.prior, self.channels, self.engines = prior, channels, engines
-        self._change = 0.0
+        self.moments, self._change = self.entry_cavity(), 0.0  # The prior's latest answer.
         self._trail: deque[Floats] = deque(maxlen=3)
 
     def run(self, iteration: Iteration, tolerance: float, least: int = 2) -> None:
         """Cycle until the distance left is within `tolerance`, and at `least` so many times."""
         if iteration.is_stopped and not self._trail:  # Even a call that is stopped has an answer.
             self.cycle(FIRST_STEP)
-        iteration.run(self._approach, tolerance, self.support_size, least, self._is_steady)
+        iteration.run(self.approach, tolerance, self.support_size, least, self._is_steady)
 
     def cycle(self, step: float, learns_channel: bool = True) -> float:
         """Move all sites this share of the way to their new values, and return the change."""
@@ -65,7 +65,7 @@ class Propagation:
             engine.absorb_bits(scores, step)
             self.channels.append(channel)
 
-        moments = self.prior.update(self.entry_cavity())
+        self.moments = moments = self.prior.update(self.entry_cavity())
 
         squares = 0.0
         for engine, own, old, new in zip(
@@ -90,7 +90,7 @@ class Propagation:
         """Return the number of entries that are established."""
         return int(self.prior.posterior(self.entry_cavity())[1].is_established.sum())
 
-    def _approach(self, step: float) -> float:
+    def approach(self, step: float) -> float:
         """Cycle, and return the change, or less if the changes fall so fast that less is left.
 
         Changes that fall by a ratio r leave r / (1 - r) times the last. Below r = 0.2 it is chance.

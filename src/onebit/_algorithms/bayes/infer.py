@@ -1,13 +1,18 @@
 """From bits to a posterior: sweep once, test for a signal, and do as `planner.py` says."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from onebit._algorithms.bayes import planner
-from onebit._algorithms.bayes.design import Snapshot, redesigned, sweep
+from onebit._algorithms.bayes import planner, units
+from onebit._algorithms.bayes.belief import Belief
+from onebit._algorithms.bayes.design import Snapshot, live_entries, redesigned, sweep
 from onebit._algorithms.bayes.detection import stands_out
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.planner import CLOSE, FEW_ENTRIES, PARALLEL, Engine
 from onebit._algorithms.bayes.posterior import Caveat, Posterior, weighed
+from onebit._algorithms.bayes.priors.structured import Structure
 from onebit._algorithms.bayes.runs import Runs
 from onebit._algorithms.bayes.supports import dependence
 from onebit._algorithms.bayes.supports.growth import Growth
@@ -16,12 +21,18 @@ from onebit._algorithms.bayes.supports.start import Start
 from onebit._algorithms.bayes.supports.working_set import WorkingSet
 from onebit._algorithms.entries import strongest
 from onebit._algorithms.jobs import Job, run_jobs
+from onebit._arrays import Floats
 from onebit._kernels.products import row_norms
 
 _PREDICTIVE = 4  # A gain of leave-one-out log-likelihood that pure noise seldom reaches.
 
 
-def infer(snapshots: list[Snapshot], iteration: Iteration) -> Job[Posterior | None]:
+def infer(
+    snapshots: list[Snapshot],
+    iteration: Iteration,
+    standardize: bool | None = None,
+    structure: Structure | None = None,
+) -> Job[Posterior | None]:
     """Return the posterior, or None if the bits look like noise."""
     targets = [design.target(channel) for design, channel in snapshots]
     correlations = yield from sweep(snapshots, [target[None] for target in targets])
@@ -29,24 +40,71 @@ def infer(snapshots: list[Snapshot], iteration: Iteration) -> Job[Posterior | No
     largest = max(np.abs(row).max() for row in correlations)
     if is_constant or not largest > 1e-9 * len(targets[0]) ** 0.5:
         return None
-    start = Start(snapshots, targets, correlations, iteration)
-    del correlations
+    begin = partial(Start, snapshots, targets, correlations, iteration)
+    if not Belief(structure).allowed(live_entries(snapshots)).size:
+        return None
+    start = begin(Belief(structure))
     if snapshots[0].design.row_gains is None and (peaked := start.peaked_columns()).size:
         balanced = redesigned(snapshots, lambda design: design.balanced(peaked))
         if balanced[0].design is not snapshots[0].design:
-            return run_jobs(balanced[0].design.sensing, [infer(balanced, iteration)])[0]
+            again = infer(balanced, iteration, standardize, structure)
+            return run_jobs(balanced[0].design.sensing, [again])[0]
 
     runs = Runs(start)
-    has_signal = start.is_beyond_chance() or (yield from stands_out(snapshots, targets))
+    has_signal = structure is not None or start.is_beyond_chance()
+    has_signal = has_signal or (yield from stands_out(snapshots, targets))
     # What dependent columns share dominates their correlations, and can hide a signal from those.
     if not (has_signal or (start.is_inflated and runs.dense.gain > _PREDICTIVE)):
         return None
-    engines = planner.plan(start.size, start.is_dependent(), start.is_crowded)
+
+    if standardize or (standardize is None and units.are_alike(start.lengths())):
+        return (yield from _follow_plan(runs))
+    return (yield from _in_best_units(runs, begin, standardize is None))
+
+
+def _in_best_units(
+    standardised: Runs, begin: Callable[[Belief], Start], may_choose: bool
+) -> Job[Posterior | None]:
+    """Run under the scales that the first sweep favours, and again if the answer favours others.
+
+    Among dependent columns, short ones correlate with y through long ones. The first sweep is then
+    no guide, and the first run has the prior that trusts short columns least.
+    """
+    start = standardised.start
+    live, parts, lengths = start.live, start.size.width * start.size.snapshots, start.lengths()
+
+    def run(exponent: int, squares: Floats) -> Job[Posterior | None]:
+        scales = np.zeros(start.designs[0].sensing.shape[1] // start.size.width)
+        scales[live] = units.scales_of(squares, parts, lengths, exponent)
+        belief = Belief(start.belief.structure, scales)
+        return _follow_plan(Runs(begin(belief)) if exponent else standardised)
+
+    if not may_choose:
+        return (yield from run(1, start.squares))
+    is_dependent = start.is_inflated or standardised.spectrum(start.designs[0]).is_wide
+    exponent = 2 if is_dependent else units.best_exponent(start.squares, parts, lengths)
+    first = yield from run(exponent, start.squares)
+    if first is None or start.iteration.is_stopped:
+        return first
+    squares = yield from units.cavity_squares(start.snapshots, first.fits, live)
+    if (better := units.best_exponent(squares, parts, lengths)) == exponent:
+        return first
+    second = yield from run(better, squares)
+    if second is None or not (second.converged or second.log_likelihood > first.log_likelihood):
+        return first
+    return second
+
+
+def _follow_plan(runs: Runs) -> Job[Posterior | None]:
+    start = runs.start
+    engines = planner.plan_for_structure(start.size)
+    if is_plain := start.belief.structure is None:
+        engines = planner.plan(start.size, start.is_dependent(), start.is_crowded)
     for engine in engines:
         if engine is Engine.SAMPLER:
             posterior = yield from _sample(start, runs)
         else:
-            is_last, may_sample = engine is engines[-1], Engine.SAMPLER not in engines
+            is_last, may_sample = engine is engines[-1], is_plain and Engine.SAMPLER not in engines
             posterior = yield from _propagate(engine, start, runs, is_last, may_sample)
         if posterior is not None:
             break
@@ -95,7 +153,7 @@ def _propagate(
             return None
         chances = posterior.inclusion.chances[start.live]
         count = start.size.refinable(chances.sum()) * (start.is_inflated or spectrum.is_wide)
-        if is_exact := count > 0 and not iteration.is_stopped:
+        if is_exact := count > 0 and not (iteration.is_stopped or start.belief.structure):
             columns = WorkingSet(start.snapshots, start.live[np.sort(strongest(chances, count))])
             posterior = Growth(start, columns, posterior).settled()
     if posterior is None or iteration.is_stopped:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from onebit._algorithms.jobs import Report
+from onebit._arrays import Floats
 
 FIRST_STEP, _LEAST_STEP = 0.8, 0.1
 _SHRINKING, _GROWING = 0.8, 1.1
@@ -19,10 +20,13 @@ class Iteration:
         Whether the last run met its tolerance.
     is_stopped
         Whether the callback has asked to stop.
+    estimate
+        Whoever runs sets it to a function that returns the present x, for the callback.
     """
 
     def __init__(self, report: Report | None) -> None:
         self._report, self.converged, self.is_stopped = report, False, False
+        self.estimate: Callable[[], Floats] | None = None
 
     @property
     def is_watched(self) -> bool:

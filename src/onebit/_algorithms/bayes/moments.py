@@ -24,9 +24,13 @@ class Moments(NamedTuple):
         """The root mean square of measured values."""
         return math.sqrt(sites.mean_square(self))
 
-    def scaled(self, factor: float) -> Self:
+    def scaled(self, factor: Floats | float) -> Self:
         """Return the moments of values that are `factor` times as large."""
         return type(self)(factor * self.means, factor**2 * self.variances)
+
+    def for_each_entry(self) -> Self:
+        """Return the moments with a row of variances for each entry."""
+        return type(self)(self.means, self.variances + 0 * self.means)
 
 
 class Scores(NamedTuple):

@@ -15,6 +15,9 @@ EP and the sampler then check each other.
 - VAMP on dependent columns only chooses the `refinable` ones, on which EP is then exact.
 - The sampler has one slab, and `second_opinions` says which runs of EP may better its answer.
 
+A prior with chances or groups has a plan of its own. `denoising.py` and `symbols.py` run the
+others.
+
 Each limit on size lies where the engines on its two sides take about equally long.
 """
 
@@ -125,6 +128,13 @@ def plan(size: Size, is_dependent: bool, is_crowded: bool) -> tuple[Engine, ...]
         return (Engine.EXACT,)
     engines = Engine.WORKING_SET, Engine.GAMP, Engine.VAMP, Engine.EXACT
     return engines[is_crowded : 3 + size.can_be_exact]
+
+
+def plan_for_structure(size: Size) -> tuple[Engine, ...]:
+    """Return the engines for a prior with chances or groups, which must hold all the entries."""
+    if size.is_trivial:
+        return (Engine.EXACT,)
+    return (Engine.GAMP, Engine.EXACT if size.can_be_exact else Engine.VAMP)
 
 
 def second_opinions(size: Size, suits_ep: bool, closeness: float, dominates: bool) -> Opinions:

@@ -10,6 +10,7 @@ from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.design import Design
 from onebit._algorithms.bayes.ep import Propagation
 from onebit._algorithms.bayes.moments import Inclusion, Moments
+from onebit._algorithms.bayes.priors.rescaled import Rescaled
 from onebit._algorithms.bayes.supports.working_set import WorkingSet
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import inner
@@ -18,6 +19,7 @@ from onebit._kernels.vectors import unit_length
 _TEMPERATURE = 1.5  # Evidences are approximate, and averaging over their errors flattens the odds.
 _UNDECIDED = 0.1  # The share of the squared error that entries beside a dominant support may add.
 _NEGLIGIBLE = 0.01  # The chance of a model.
+_WEAK = 0.25  # A scale of the prior.
 
 
 class Fit(NamedTuple):
@@ -36,6 +38,7 @@ class Caveat(Enum):
 
     COLLINEAR = auto()  # Nearly parallel columns were treated as if they were not.
     UNPLACED = auto()  # A signal is there, but no credible set holds it.
+    DIVERGED = auto()  # The answer is that of the cycle that predicted the bits best.
 
 
 class Posterior(NamedTuple):
@@ -47,6 +50,7 @@ class Posterior(NamedTuple):
     is_cavity_fair: bool  # False if the bits chose the columns, and so flatter their predictions.
     shared_sets: tuple[Indices, ...] = ()  # Credible sets of more than one entry.
     caveat: Caveat | None = None
+    symbol_chances: Floats | None = None
 
     @property
     def log_likelihood(self) -> float:
@@ -79,6 +83,12 @@ def standard_errors(mean: Floats, variances: Floats) -> Floats:
     return np.asarray(np.sqrt(variances + bias * mean**2))
 
 
+def present_mean(ep: Propagation, design: Design, columns: WorkingSet | None) -> Floats:
+    """Return the first snapshot's estimate so far, in the units of the user's Psi."""
+    means = ep.apart(ep.moments)[0].means.ravel()
+    return design.sensing.factors * means if columns is None else columns.scattered(means)
+
+
 def posterior_of(
     ep: Propagation,
     designs: list[Design],
@@ -96,10 +106,15 @@ def posterior_of(
         inclusion[:, live] = [part[live] for part in inside]
     else:
         inclusion[:, entries] = inside
-    fits, spreads = [], ep.apart(Moments(cavity.means, variances))
+    fits, spreads = [], ep.apart(Moments(ep.moments.means, variances))
+    # An engine's mean is near the prior's only on the scale of the cavity, which may be far wider.
+    is_weak = ep.prior.scales.repeat(width) < _WEAK if isinstance(ep.prior, Rescaled) else False
     for design, engine, channel, own in zip(designs, ep.engines, ep.channels, spreads, strict=True):
         units = design.sensing.factors if columns is None else columns.units[design]
         (means, values, covariate_errors), spread = engine.solution(), own.variances.ravel()
+        means = np.where(is_weak, own.means.ravel(), means)
+        if columns is None and len(live) < n:
+            units = units * np.isin(np.arange(n), live).repeat(width)
         means = units * (np.maximum(means, 0) if design.is_nonnegative else means)
         along = units * engine.times_covariance(units * means, spread)
         across = direction_variances(means, spread * units**2, along)

@@ -17,13 +17,15 @@ from onebit._algorithms.bayes.channels.likelihood import Likelihood, damped_solv
 from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats
 from onebit._kernels.products import inner
+from onebit._sensing.centred import projected_away
 
-_NOISE_RANGE = (1e-4, 1e2)  # Relative to the size of the measured values.
+_MOST_NOISE = 1e2  # Like `least_noise`, relative to the size of the measured values.
 LEAST_RATE, FIRST_RATE, FIRST_NOISE = 1e-7, 0.02, 0.5
 _MOST_FLIPPED = 0.95  # Of the codes that arrive at one level. Some must be true, however rare.
 # Weak priors, worth this many observations, keep the estimates off zero.
 _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
 _NOISE_WEIGHT = 0.1  # Of a change in log(noise), against one of the values in their errors.
+_CERTAIN = 1e100  # The information on a parameter that is known.
 
 
 class Derivatives(NamedTuple):
@@ -38,12 +40,23 @@ class Derivatives(NamedTuple):
     shares: list[float]
 
 
+class Known(NamedTuple):
+    """A flip `rate`, and a `noise` relative to the values' part outside an orthonormal `basis`."""
+
+    noise: float | None
+    rate: float | None
+    basis: Floats
+
+
 class Peers(NamedTuple):
     """What is typical of the snapshots that a channel is one of."""
 
     number: int
     log_noise: float
     log_rate: float
+
+
+_NOTHING_KNOWN = Known(None, None, np.empty((0, 0)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +79,10 @@ class Channel(ABC):
         The root mean square of the measured values, against which the noise is judged.
     unit
         The measured value that one of the caller's units amounts to, or zero if codes have none.
+    origin
+        What has been subtracted from each row's edges, in the caller's units.
+    known
+        The parameters that the caller has fixed.
     peers
         Other snapshots, which share the weak priors and draw the parameters towards their own.
     """
@@ -78,7 +95,10 @@ class Channel(ABC):
     noise: float = FIRST_NOISE
     size: float = 1.0
     unit: float = 0.0
+    origin: Floats | float = 0.0
+    known: Known | None = None
     peers: Peers | None = None
+    least_noise = 1e-4
 
     @abstractmethod
     def score(self, cavity: Moments, is_observed: bool = False) -> Scores:
@@ -103,6 +123,20 @@ class Channel(ABC):
     @abstractmethod
     def likelihood(self) -> Likelihood:
         """Return the compiled likelihood of values that are in units of the noise."""
+
+    @abstractmethod
+    def surprise(self, cavity: Moments) -> float:
+        """Return how much less predictable the codes are than it claims, in standard errors."""
+
+    def centred(self, basis: Floats) -> Self:
+        """Return the channel for values from which covariates with this span may be subtracted."""
+        return self
+
+    def knowing(self, known: Known) -> Self:
+        """Return the channel that does not learn what is `known`."""
+        rates = self.rates if known.rate is None else (max(known.rate, LEAST_RATE),)
+        noise = self.noise if known.noise is None else max(known.noise, self.least_noise)
+        return self.changed(known=known, rates=rates, noise=noise)
 
     @property
     def known_unit(self) -> float | None:
@@ -131,8 +165,8 @@ class Channel(ABC):
 
     def with_noise(self, noise: float, **changes: object) -> Self:
         """Return the channel with this much noise, as far as that is within bounds."""
-        low, high = _NOISE_RANGE
-        return self.changed(noise=min(max(noise, low * self.size), high * self.size), **changes)
+        low, high = self.least_noise * self.size, _MOST_NOISE * self.size
+        return self.changed(noise=min(max(noise, low), high), **changes)
 
     def drift_from(self, earlier: Self) -> float:
         """Return how much it has changed, as if in posterior standard deviations of the values."""
@@ -151,19 +185,32 @@ class Channel(ABC):
                 peers.log_rate - math.log(r) for r in rates
             ]
             pulls = [pull / peers.number + gap for pull, gap in zip(pulls, gaps, strict=True)]
+        known = self.known or _NOTHING_KNOWN
+        for place, value in enumerate([known.noise] + len(rates) * [known.rate]):
+            if value is not None:
+                information[place][place] = _CERTAIN
         step = damped_solve(information, list(map(add, gradient, pulls)))
         share /= max(2 * max(map(abs, step)), 1)
         rates = [
             min(max(rate * math.exp(share * part), LEAST_RATE), _MOST_FLIPPED * most)
             for rate, part, most in zip(rates, step[1:], shares, strict=True)
         ]
-        return self.with_noise(self.noise * math.exp(share * step[0]), rates=tuple(rates))
+        noise = self.noise * math.exp(share * step[0])
+        if known.noise is not None:
+            signal = projected_away(cavity.means[None] / self.gains, known.basis)[0]
+            noise = known.noise * Moments(signal, cavity.variances / self.gains**2).size
+        return self.with_noise(noise, rates=tuple(rates) if known.rate is None else self.rates)
 
     def changed(self, **changes: object) -> Self:
         """Do as `dataclasses.replace`, which takes as long as a step on a few hundred bits."""
         changed = object.__new__(type(self))
         vars(changed).update(vars(self), **changes)
         return changed
+
+
+def are_counts(weights: Floats) -> bool:
+    """Tell whether all weights are whole, but for rounding."""
+    return bool(np.abs(weights - np.rint(weights)).max() <= 1e-6)
 
 
 def acquainted(channels: list[Channel]) -> list[Channel]:

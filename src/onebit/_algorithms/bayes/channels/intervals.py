@@ -21,10 +21,12 @@ from onebit._algorithms.bayes.channels.likelihood import Likelihood
 from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import dots, inner
+from onebit._sensing.centred import projected_away
 
 _EM_STEPS = 25
 _FAR = 30  # Standard deviations, at which an interval may as well be endless.
 _LENGTH_WEIGHT = 10  # Of a change in log(unit), against one of the values in their errors.
+_FINE_WEIGHT = 5
 
 
 def surrogates(codes: Indices, edges: Floats, weights: Floats) -> Floats:
@@ -80,6 +82,7 @@ class IntervalChannel(Channel):
     lower: Floats
     upper: Floats
     counts: Floats
+    least_noise = 1e-8
 
     @classmethod
     def guess(cls, codes: Indices, edges: Floats, weights: Floats) -> Self:
@@ -97,6 +100,20 @@ class IntervalChannel(Channel):
             unit=unit,
             counts=np.bincount(codes, weights, len(edges) + 1).astype(float),
         )
+
+    def centred(self, basis: Floats) -> Self:
+        """Move each row's edges by the covariates' fit to the codes, which changes no likelihood.
+
+        The noise and the priors are judged against the size of the values, which would otherwise
+        depend on where the quantiser lies on the axis.
+        """
+        values = self.y / self.unit
+        rest = projected_away(values[None], basis)[0]
+        if not inner(rest, rest) > 1e-24 * inner(values, values):
+            return self
+        origin, unit = values - rest, math.sqrt(len(rest) / inner(rest, rest))
+        lower, upper = self.lower - origin, self.upper - origin
+        return self.changed(y=unit * rest, unit=unit, origin=origin, lower=lower, upper=upper)
 
     @property
     def known_unit(self) -> float | None:
@@ -116,8 +133,11 @@ class IntervalChannel(Channel):
         return channel, channel.score(cavity)
 
     def drift_from(self, earlier: Self) -> float:
+        if not self.known_unit:
+            return super().drift_from(earlier)
+        # Finer codes see the noise itself, and the values' errors follow it.
         stretch = abs(math.log(self.unit / earlier.unit * earlier.size / self.size))
-        return max(super().drift_from(earlier), _LENGTH_WEIGHT * stretch if self.known_unit else 0)
+        return max(_FINE_WEIGHT * super().drift_from(earlier), _LENGTH_WEIGHT * stretch)
 
     def score(self, cavity: Moments, is_observed: bool = False) -> Scores:
         spread, inside, slope, bend, chance = self._terms(cavity)
@@ -140,8 +160,15 @@ class IntervalChannel(Channel):
         spread, inside, _, bend, chance = self._terms(cavity)
         by_noise = self._contrast * bend * (self.noise * self.gains / spread) ** 2
         rows = np.array([by_noise, self._stray * (1 - inside) - self.flip_rate * inside]) / chance
-        gradient, information = dots(self.weights[None], rows)[0], dots(rows * self.weights, rows)
-        return Derivatives(gradient.tolist(), information.tolist(), [self.flip_rate], [0.5])
+        # While the noise is too large the two rows are proportional, so leave out their product.
+        gradient, squares = dots(self.weights[None], np.vstack([rows, rows**2])).reshape(2, 2)
+        return Derivatives(gradient.tolist(), np.diag(squares).tolist(), [self.flip_rate], [0.5])
+
+    def surprise(self, cavity: Moments) -> float:
+        # The entropy would take a sum over all levels, so test for more noise or more strays.
+        gradient, information, *_ = self.derivatives(cavity)
+        sizes = self.weights.max() * np.diag(information) + 1
+        return float(np.max(gradient / np.sqrt(sizes)))
 
     def likelihood(self) -> Likelihood:
         return quantiser.Intervals(self, self._stray, self._contrast)

@@ -73,6 +73,13 @@ class SignChannel(Channel):
     def flip_probability(self, cavity: Moments) -> Floats:
         return comparator.chances(self, cavity)[1]
 
+    def surprise(self, cavity: Moments) -> float:
+        # A bit of chance p has a log-probability whose mean is minus its entropy.
+        chances = np.minimum(comparator.chances(self, cavity)[0], 1 - LEAST_RATE)
+        shortfalls = (1 - chances) * np.log(1 / chances - 1)
+        variance = inner(self.weights**2, shortfalls**2 * chances / (1 - chances))
+        return inner(self.weights, shortfalls) / math.sqrt(variance + 1)
+
     def likelihood(self) -> Likelihood:
         return comparator.Signs(self)
 

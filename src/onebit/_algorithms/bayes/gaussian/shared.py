@@ -19,16 +19,16 @@ class SharedVariances(ABC):
         self._sensing, self._covariates, self._own = design.sensing, design.covariates, channel.own
         m, n = self._sensing.shape
         self.bit_cavity = Moments(np.zeros(m), np.ones(m))
-        self._mean, self._bit_shifts, self._bit_precision = np.zeros(n), np.zeros(m), 0.0
+        self._bit_shifts, self._bit_precision = np.zeros(m), 0.0
         self.estimate: Floats = np.zeros(n)
         self._offsets: Floats = np.zeros(m)  # The covariates' part of the values.
-        self._tell_entries(self.estimate, 1.0)
+        self._tell_entries(self.estimate, np.ones(1))
 
     def absorb_entries(self, moments: Moments, step: float) -> float:
         old, new = self.estimate, moments.means.ravel()
         squared_error = float(moments.variances.mean()) * len(new) + 1e-300
         self.estimate = new
-        self.bit_cavity = self._predict(squared_error, step if old.any() else 1)
+        self.bit_cavity = self._predict(moments.variances, step if old.any() else 1)
         moved = new - old * (inner(old, new) / (inner(old, old) or 1))
         return float(np.sqrt(inner(moved, moved) / squared_error))
 
@@ -41,9 +41,11 @@ class SharedVariances(ABC):
         return variances * vector
 
     @abstractmethod
-    def _predict(self, squared_error: float, step: float) -> Moments:
-        """Take in the `estimate`, which has this expected error, and return the bits' cavity."""
+    def _predict(self, variances: Floats, step: float) -> Moments:
+        """Take in the `estimate`, which has these `variances`, and return the bits' cavity."""
 
-    def _tell_entries(self, means: Floats, variance: float) -> None:
-        width = self._sensing.entry_width
-        self.entry_cavity = Moments(means.reshape(-1, width), np.full((1, width), variance))
+    def _tell_entries(self, means: Floats, variances: Floats) -> None:
+        """Set the entries' cavity, from one variance for all or one for each real part."""
+        width, self._cavity_variances = self._sensing.entry_width, variances
+        variances = variances.repeat(width) if len(variances) == 1 else variances
+        self.entry_cavity = Moments(means.reshape(-1, width), variances.reshape(-1, width))

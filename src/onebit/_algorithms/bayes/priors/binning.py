@@ -1,8 +1,9 @@
 """Binning the entries' cavities, so that learning the prior costs O(bins), not O(n).
 
-All the cavities have one variance. In one snapshot the prior treats a cavity by its length alone,
-or by its value if x is nonnegative, so cavities can be shared between the points of a grid. Those
-of several snapshots are ranked instead, and one stands for its neighbours in rank.
+All the cavities have one variance, or one for each class of entries that share a scale. In one
+snapshot the prior treats a cavity by its length alone, or by its value if x is nonnegative, so
+cavities can be shared between the points of a grid. Those of several snapshots are ranked instead,
+and one stands for its neighbours in rank.
 """
 
 from abc import ABC, abstractmethod
@@ -12,8 +13,8 @@ import numpy as np
 from onebit._algorithms.bayes.moments import Inclusion, Moments
 from onebit._algorithms.bayes.priors.mixture import Mixture
 from onebit._algorithms.entries import pulls
-from onebit._arrays import Floats
-from onebit._kernels.products import row_norms
+from onebit._arrays import Floats, Indices
+from onebit._kernels.products import combine, row_norms
 
 _RANKS = 400
 _BLOCK = 1 << 14  # Cavities whose table of densities is made at one time.
@@ -40,6 +41,10 @@ class Bins(ABC):
         """Return the cavities of the `points`."""
         return cavity_of(self.points, variances)
 
+    def errors(self, at_points: Moments) -> Floats:
+        """Return the mean posterior variance of the entries, given the moments `at_points`."""
+        return combine(self.counts[None], at_points.variances) / len(self.strengths)
+
     @abstractmethod
     def means(self, mixture: Mixture, variances: Floats, at_points: Moments) -> Floats:
         """Return the posterior mean of every entry, given the moments `at_points`."""
@@ -49,9 +54,50 @@ class Bins(ABC):
         """Return `Mixture.posterior` for every entry."""
 
 
-def binned(scores: Floats, snapshots: int, is_nonnegative: bool) -> Bins:
-    """Bin the standard scores of this many snapshots."""
-    return (_Grid if snapshots == 1 else _Ranks)(scores, is_nonnegative)
+def binned(
+    scores: Floats, snapshots: int, is_nonnegative: bool, classes: list[Indices] | None = None
+) -> Bins:
+    """Bin the standard scores of this many snapshots, apart for each of the `classes` if given."""
+    kind = _Grid if snapshots == 1 else _Ranks
+    if classes is None:
+        return kind(scores, is_nonnegative)
+    return _Classes([kind(scores[members], is_nonnegative) for members in classes], classes)
+
+
+def classes_of(scales: Floats) -> list[Indices]:
+    """Return the places of the entries that have each scale."""
+    return [np.flatnonzero(scales == scale) for scale in np.unique(scales)]
+
+
+class _Classes(Bins):
+    """The bins of each class one after another. Variances have a row for each class."""
+
+    def __init__(self, parts: list[Bins], classes: list[Indices]) -> None:
+        self._parts, self._order = parts, np.argsort(np.concatenate(classes))
+        self.counts = np.concatenate([part.counts for part in parts])
+        self.strengths = np.concatenate([part.strengths for part in parts])[self._order]
+        self.sizes = [len(part.counts) for part in parts]
+
+    def cavity(self, variances: Floats) -> Moments:
+        cavities = map(Bins.cavity, self._parts, variances)
+        return Moments(*map(np.vstack, zip(*cavities, strict=True)))
+
+    def means(self, mixture: Mixture, variances: Floats, at_points: Moments) -> Floats:
+        pieces = map(Moments, *(np.split(rows, np.cumsum(self.sizes[:-1])) for rows in at_points))
+        each = zip(self._parts, variances, pieces, strict=True)
+        return np.vstack([part.means(mixture, v, own) for part, v, own in each])[self._order]
+
+    def errors(self, at_points: Moments) -> Floats:
+        pieces = map(Moments, *(np.split(rows, np.cumsum(self.sizes[:-1])) for rows in at_points))
+        means = np.vstack(list(map(Bins.errors, self._parts, pieces)))
+        return means.repeat([len(part.strengths) for part in self._parts], axis=0)[self._order]
+
+    def posterior(self, mixture: Mixture, variances: Floats) -> tuple[Floats, Inclusion]:
+        each = (
+            part.posterior(mixture, own) for part, own in zip(self._parts, variances, strict=True)
+        )
+        errors, inclusions = zip(*each, strict=True)
+        return np.vstack(errors)[self._order], Inclusion(*np.hstack(inclusions)[:, self._order])
 
 
 class _Grid(Bins):

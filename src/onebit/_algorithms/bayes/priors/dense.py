@@ -14,22 +14,18 @@ class Dense:
     fixed, since the noise that the channel learns is measured against it.
     """
 
-    def __init__(self, n: int, is_nonnegative: bool) -> None:
+    def __init__(self, n: float, is_nonnegative: bool) -> None:
         self._variances, self._is_nonnegative = np.full(1, 1 / n), is_nonnegative
 
     def update(self, cavity: Moments) -> Moments:
-        means, variances = self._mixture(cavity).moments(_for_each_entry(cavity))
+        means, variances = self._mixture(cavity).moments(cavity.for_each_entry())
         is_shared = len(cavity.variances) < len(means)
         return Moments(means, variances.mean(axis=0, keepdims=True) if is_shared else variances)
 
     def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
-        return self._mixture(cavity).posterior(_for_each_entry(cavity))
+        return self._mixture(cavity).posterior(cavity.for_each_entry())
 
     def _mixture(self, cavity: Moments) -> Mixture:
         centres, energies = np.zeros((cavity.means.shape[1], 1)), np.ones(cavity.means.shape[1])
         weights, tails = np.ones(1), np.zeros(1)
         return Mixture(weights, tails, centres, self._variances, energies, self._is_nonnegative)
-
-
-def _for_each_entry(cavity: Moments) -> Moments:
-    return Moments(cavity.means, cavity.variances + np.zeros_like(cavity.means))

@@ -24,10 +24,9 @@ import numpy as np
 
 from onebit._algorithms.bayes.moments import Inclusion, Moments
 from onebit._algorithms.bayes.priors import mixtures
-from onebit._algorithms.bayes.priors.binning import Bins, binned, cavity_of
+from onebit._algorithms.bayes.priors.binning import Bins, binned
 from onebit._algorithms.bayes.priors.mixture import Mixture
-from onebit._arrays import Floats
-from onebit._kernels.products import combine
+from onebit._arrays import Floats, Indices
 
 _GROWTHS = np.array([0, 1.0, 1.4, 2.0, 2.8, 3.6])
 # Exact sparsity is likeliest. Among decays, too light a tail does more harm than too heavy a one.
@@ -40,10 +39,9 @@ _UNDAMPED, _SWING = 20, 0.2  # Updates, and then a change in the chance of a dec
 
 
 class Outside(NamedTuple):
-    """The binned scores of entries that an engine leaves out, and each part's present variance."""
+    """The binned scores of entries that an engine leaves out, and their present variances."""
 
-    points: Floats
-    counts: Floats
+    bins: Bins
     variances: Callable[[], Floats]
 
 
@@ -68,13 +66,16 @@ class Sparse:
     """The `Prior` of `n` entries, with `width` real parts in each of the `snapshots`.
 
     All parts of an entry come from one component, so snapshots share their support. Each snapshot
-    has its own energy. Entries `outside` the engine help to learn the `mixture`.
+    has its own energy. Entries `outside` the engine help to learn the `mixture`. Cavities are
+    binned if they have one variance, or one in each of the `classes`.
     """
 
     def __init__(self, n: int, width: int, snapshots: int, is_nonnegative: bool) -> None:
         self._n, self._width, self._snapshots = n, width, snapshots
         self._is_nonnegative = is_nonnegative
         self.outside: Outside | None = None
+        self.classes: list[Indices] | None = None
+        self.is_rescaled = False
         # The components are those of constant modulus, then the levels, then the spike.
         self._phases = phases = 0 if snapshots > 1 else 1 if is_nonnegative else _PHASES[width]
         self._circle, self._variances, candidates, self._log_odds = _grid(
@@ -94,28 +95,29 @@ class Sparse:
     def update(self, cavity: Moments) -> Moments:
         """Learn the mixture, and return the moments of each entry under it."""
         size = len(cavity.means)
-        if len(cavity.variances) < size:
-            bins, variances = self._binned(cavity), cavity.variances[0]
+        if self.classes or len(cavity.variances) < size:
+            bins, variances = self._binned(cavity)
             moments = self._learn(bins.cavity(variances), bins.counts)
-            error = combine(bins.counts[None], moments.variances) / size
-            return Moments(bins.means(self.mixture, variances, moments), error)
+            return Moments(bins.means(self.mixture, variances, moments), bins.errors(moments))
         if self.outside is None:
             return self._learn(cavity, np.ones(size))
-        points, counts, variances = self.outside
-        outside = cavity_of(points, variances())
-        cavity = Moments(*map(np.concatenate, zip(cavity, outside, strict=True)))
-        means, errors = self._learn(cavity, np.concatenate([np.ones(size), counts]))
+        bins, present = self.outside
+        cavity = Moments(*map(np.concatenate, zip(cavity, bins.cavity(present()), strict=True)))
+        means, errors = self._learn(cavity, np.concatenate([np.ones(size), bins.counts]))
         return Moments(means[:size], errors[:size])
 
     def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
         """Return the variance of each part of each entry, and their inclusion."""
-        if len(cavity.variances) < len(cavity.means):
-            return self._binned(cavity).posterior(self.mixture, cavity.variances[0])
+        if self.classes or len(cavity.variances) < len(cavity.means):
+            bins, variances = self._binned(cavity)
+            return bins.posterior(self.mixture, variances)
         return self.mixture.posterior(cavity)
 
-    def _binned(self, cavity: Moments) -> Bins:
+    def _binned(self, cavity: Moments) -> tuple[Bins, Floats]:
         scores = cavity.means / np.sqrt(cavity.variances)
-        return binned(scores, self._snapshots, self._is_nonnegative)
+        first = [members[0] for members in self.classes] if self.classes else 0
+        bins = binned(scores, self._snapshots, self._is_nonnegative, self.classes)
+        return bins, cavity.variances[first]
 
     def _learn(self, cavity: Moments, counts: Floats) -> Moments:
         components, candidates = self._components(), self._candidates
@@ -128,6 +130,11 @@ class Sparse:
         weights, tails = self._damped(weights, tails)
         self.mixture = Mixture(weights, tails, *components[2:])
         moments = Moments(*mixtures.moments(self.mixture, cavity, densities))
+        if (
+            self.is_rescaled
+        ):  # Entries that the bits hardly see would only repeat the prior's energy.
+            shares = counts / cavity.variances[:, 0]
+            counts = shares * (counts.sum() / shares.sum())
         self.measure(moments, counts)
         return moments
 

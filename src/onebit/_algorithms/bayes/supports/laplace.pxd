@@ -8,7 +8,7 @@ cdef class Mode:
 
 
 cdef class Laplace:
-    cdef readonly object rows, gram
+    cdef readonly object rows, gram, priors
     cdef readonly Py_ssize_t fixed, width
     cdef readonly double slab, vague
     cdef Likelihood likelihood
@@ -19,6 +19,7 @@ cdef class Laplace:
     cdef Unit unit
     cdef object room
     cdef const double *products
+    cdef const double *variances
     cdef double *values
     cdef double *gradients
     cdef double *curvatures

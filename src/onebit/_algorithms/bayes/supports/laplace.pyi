@@ -10,6 +10,7 @@ class Mode:
 class Laplace:
     rows: Floats
     gram: Floats
+    priors: Floats
     fixed: int
     width: int
     slab: float
@@ -21,6 +22,7 @@ class Laplace:
         likelihood: Likelihood,
         slab: float,
         is_nonnegative: bool,
+        scales: Floats | float = ...,
     ) -> None: ...
     def guess(self, columns: Indices, coefficients: Floats | float, unit: float) -> Mode: ...
     def scores(self, mode: Mode) -> Floats: ...

@@ -39,13 +39,20 @@ cdef class Mode:
 
 
 cdef class Laplace:
-    """Fits supports among the `rows` of some `Columns`, whose Gram matrix over m is `gram`."""
+    """Fits supports among the `rows` of some `Columns`, whose Gram matrix over m is `gram`.
 
-    def __init__(self, columns, gram, Likelihood likelihood, double slab, is_nonnegative):
+    `priors` has the prior variance of each coefficient: the slab times its squared scale.
+    """
+
+    def __init__(
+        self, columns, gram, Likelihood likelihood, double slab, is_nonnegative, scales=1.0
+    ):
         self.rows, self.fixed, self.width = columns.rows, columns.fixed, columns.width
         self.gram, self.likelihood, self.threads = gram, likelihood, thread_count()
         self.slab, self.vague, self.is_nonnegative = slab, 100 * (1 + slab), is_nonnegative
-        self.matrix = rows_of(self.rows)
+        self.matrix, self.priors = rows_of(self.rows), empty(len(self.rows))
+        self.priors[: self.fixed], self.priors[self.fixed :] = self.vague, slab * scales**2
+        self.variances = doubles_of(self.priors, len(self.rows))
         cdef Py_ssize_t m = self.matrix.length
         self.gram_size = self.matrix.count
         self.products = doubles_of(gram, self.matrix.count**2)
@@ -145,7 +152,7 @@ cdef class Laplace:
         cdef const double *products
         cdef Rows every = rows_of(self.rows)
         cdef Rows above = Rows(whitened, every.type, 0, count, count, NULL)
-        cdef double information = scores[2].sum() + 1e-100, new, sharpness, square
+        cdef double information = scores[2].sum() + 1e-100, new, sharpness, square, slab
         with nogil:
             add_product(False, self.gradients, 1, every, slopes, self.threads)
             self.factor_gram(RIDGE + 1 / (self.slab * information), lower)
@@ -162,8 +169,9 @@ cdef class Laplace:
                 for p in range(self.fixed + j * width, self.fixed + (j + 1) * width):
                     new += max(self.products[p * count + p] - explained[p], RIDGE) / width
                     square += slopes[p] * slopes[p]
-                sharpness = information * new + 1 / self.slab
-                gains[j] += (square / sharpness - width * log(self.slab * sharpness)) / 2
+                slab = self.variances[self.fixed + j * width]
+                sharpness = information * new + 1 / slab
+                gains[j] += (square / sharpness - width * log(slab * sharpness)) / 2
                 gains[j] += dilution * width * log(new) / 2
                 for p in range(self.fixed + j, self.fixed + j + self.is_nonnegative):
                     gains[j] += log(2.0) + log_positive(slopes[p] / sqrt(sharpness))
@@ -175,7 +183,7 @@ cdef class Laplace:
         return len(columns)
 
     cdef double precision(self, Py_ssize_t place) noexcept nogil:
-        return 1 / (self.vague if place < self.fixed else self.slab)
+        return 1 / self.variances[self.matrix.chosen[place]]
 
     cdef double factor_gram(self, double ridge, double *lower) noexcept nogil:
         """Factor the Gram matrix of the chosen columns, and return half its log determinant."""

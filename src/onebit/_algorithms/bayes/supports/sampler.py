@@ -25,7 +25,7 @@ from onebit._algorithms.bayes.supports.summary import Sample, bit_cavity
 from onebit._algorithms.bayes.supports.twins import Twins
 from onebit._algorithms.bayes.supports.working_set import WorkingSet
 from onebit._algorithms.jobs import Job
-from onebit._arrays import Indices, Mask
+from onebit._arrays import Floats, Indices, Mask
 from onebit._kernels.products import fill_gram, inner
 
 _CHAINS, _MOST_ROUNDS, _PATIENCE = 4, 16, 3
@@ -56,7 +56,7 @@ class Sampler:
 
     def run(self, most: int) -> Job[Posterior | None]:
         """Return the posterior, or None if supports outgrow `most` entries."""
-        self._most, idle = most, 0
+        self._most, idle, self._iteration.estimate = most, 0, self._present_mean
         self._take(self._kept)
         for number in range(_MOST_ROUNDS):
             before = self._best.log_posterior
@@ -111,6 +111,11 @@ class Sampler:
     def _best(self) -> State:
         return max(self._states, key=lambda state: state.log_posterior)
 
+    def _present_mean(self) -> Floats:
+        mode, fixed = self._best.modes[0], self._laplaces[0].fixed
+        means = np.bincount(mode.columns, mode.moments[1], len(self._laplaces[0].rows))
+        return self.columns.scattered(means[fixed:].astype(float))
+
     def _tell(self) -> bool:
         return self._iteration.tell("refine", None, lambda: len(self._best.support))
 
@@ -148,11 +153,17 @@ class Sampler:
                 means, _, variances = np.hstack(
                     [mode.moments[:, laplace.fixed :] for mode in modes]
                 )
-                determined = np.maximum(1 - variances / laplace.slab, 0).sum() / _CHAINS
+                priors = laplace.priors[
+                    np.hstack([mode.columns[laplace.fixed :] for mode in modes])
+                ]
+                determined = np.maximum(1 - variances / priors, 0).sum() / _CHAINS
+                means = means * np.sqrt(laplace.slab / priors)
                 self._slabs[number] = (inner(means, means) / _CHAINS + 1) / (determined + 1)
                 channel, mode = self._channels[number], self._best.modes[number]
                 cavity = bit_cavity(laplace, mode, channel)[0]
                 learnt = channel.changed(unit=mode.unit, size=cavity.size or 1.0).improved(cavity)
+                if channel.known is not None and channel.known.noise is not None:
+                    self._slabs[number] /= min(max(learnt.noise, 0.3), 3) ** 2
                 self._channels[number] = learnt.changed(noise=1.0)
             self._restart(self.columns.entries)
 
@@ -160,8 +171,11 @@ class Sampler:
         """Fit the chains' supports under the present model. They are places among `earlier`."""
         columns, order = self.columns, np.argsort(self.columns.entries)
         models = zip(self._start.designs, self._channels, self._slabs, strict=True)
+        scales = self._start.belief.scales_at(columns.entries).repeat(columns.width)
         self._laplaces = [
-            Laplace(columns.columns[d], self._grams[d], c.likelihood(), slab, d.is_nonnegative)
+            Laplace(
+                columns.columns[d], self._grams[d], c.likelihood(), slab, d.is_nonnegative, scales
+            )
             for d, c, slab in models
         ]
         log_copies, n = np.log(self._twins.copies[columns.entries]), len(self._start.live)

@@ -1,13 +1,17 @@
 """What the first sweep shows: the columns to begin with, and what kind of problem this is."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from onebit._algorithms.bayes.belief import Belief
 from onebit._algorithms.bayes.design import Snapshot, live_entries
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.planner import Size
+from onebit._algorithms.bayes.priors.base import Prior
+from onebit._algorithms.bayes.priors.sparse import Sparse
+from onebit._algorithms.bayes.priors.structured import Structured
 from onebit._algorithms.bayes.supports import dependence
 from onebit._algorithms.bayes.supports.working_set import WorkingSet
 from onebit._algorithms.entries import pulls, strongest
@@ -28,6 +32,8 @@ class Start:
 
     Attributes
     ----------
+    squares
+        The sum of the squared standard scores of each of the `live` entries.
     is_crowded
         Whether more entries will matter than a working set can hold.
     is_inflated
@@ -40,8 +46,10 @@ class Start:
         targets: list[Floats],
         correlations: list[Floats],
         iteration: Iteration,
+        belief: Belief,
     ) -> None:
-        self.snapshots, self.iteration, self.live = snapshots, iteration, live_entries(snapshots)
+        self.snapshots, self.iteration, self.belief = snapshots, iteration, belief
+        self.live = belief.allowed(live_entries(snapshots))
         design, target, live = snapshots[0].design, targets[0], self.live
         self.designs, self.is_nonnegative = [s.design for s in snapshots], design.is_nonnegative
         sensing, m, width = design.sensing, len(target), design.sensing.entry_width
@@ -51,7 +59,7 @@ class Start:
             for own, row in zip(targets, correlations, strict=True)
         ])  # fmt: skip
         scores = scores[live]
-        squares = strengths = np.einsum("ij,ij->i", scores, scores)
+        self.squares = squares = strengths = np.einsum("ij,ij->i", scores, scores)
         if design.is_nonnegative:
             strengths = (pulls(scores, True) ** 2).sum(axis=1)
 
@@ -73,6 +81,24 @@ class Start:
         order = self.columns.parts(np.argsort(-self._strengths, kind="stable"))
         self.is_inflated = dependence.is_inflated(self._gram, order, m)
         self._b, self._size = dots(target[None], rows)[0] / m, (inner(target, target) / m) ** 0.5
+
+    def lengths(self) -> Floats:
+        """Return the root mean square of each live entry's column, in a snapshot that has one."""
+        factors = [design.sensing.factors[:: self.size.width] for design in set(self.designs)]
+        return np.asarray(1 / reduce(np.maximum, factors)[self.live])
+
+    def sparse_prior(self, entries: Indices, count: int) -> Sparse | Structured:
+        """Return the prior, in its own units, for some `entries` out of `count`."""
+        kind = self.size.width, self.size.snapshots, self.is_nonnegative
+        if self.belief.structure is not None:
+            return Structured(self.belief.structure.of(entries), *kind)
+        prior = Sparse(count, *kind)
+        prior.is_rescaled = self.belief.scales is not None
+        return prior
+
+    def dense_prior(self, entries: Indices) -> Prior:
+        """Return the prior under which every one of these coefficients matters."""
+        return self.belief.dense(entries, self.size.width, self.is_nonnegative)
 
     def others(self, columns: WorkingSet) -> Indices:
         """Return the live entries that a working set lacks."""

@@ -31,7 +31,7 @@ def bit_cavity(
     values, gradients, curvatures = laplace.scores(mode)
     if not len(mode.columns):
         return Moments(values, 0 * values), Moments(values, 0 * values), None
-    precisions = np.where(mode.columns < laplace.fixed, 1 / laplace.vague, 1 / laplace.slab)
+    precisions = 1 / laplace.priors[mode.columns]
     columns = Columns(laplace.rows[mode.columns], laplace.fixed, laplace.width)
     covariance = Covariance(columns, curvatures + 1e-9 / laplace.vague, precisions, thread_count())
     variances = covariance.value_variances

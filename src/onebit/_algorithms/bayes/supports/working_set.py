@@ -50,6 +50,13 @@ class WorkingSet:
         units = next(iter(self.units.values()))
         return np.asarray(x[self.parts(self.entries)] / np.maximum(units, 1e-300))
 
+    def scattered(self, coefficients: Floats) -> Floats:
+        """Undo `coefficients`."""
+        design, units = next(iter(self.units.items()))
+        x = np.zeros(design.sensing.shape[1])
+        x[self.parts(self.entries)] = units * coefficients
+        return x
+
     def only(self, is_kept: Mask) -> Self:
         """Return the set of some of the entries."""
         (places,) = is_kept.nonzero()

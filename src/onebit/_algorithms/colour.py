@@ -1,0 +1,106 @@
+"""Whether residuals in time order are coloured, and how each follows from those before it.
+
+A series is real, or has the two parts of each complex value side by side.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from scipy.linalg import solve_toeplitz
+from scipy.special import chdtri
+
+from onebit._arrays import Array, Floats, Indices
+from onebit._sensing.filtered import Lags
+
+_LAGS = np.array([2, 8, 32])  # Short tests see a filter's skirt, and long ones an interfering tone.
+_FALSE_ALARMS = 1e-3
+_ROWS_PER_LAG = 8
+MOST_FILTERS = 2  # Turns of fit and filter. The first filter takes unfitted signal for noise.
+_HARMLESS = 0.1  # The root of the sum of squared autocorrelations.
+
+
+class Residuals(NamedTuple):
+    """The `values` of the rows, and their `variances` under the model.
+
+    The fit's own errors may correlate too, so autocorrelations up to `excused` do not count.
+    """
+
+    values: Floats
+    variances: Floats
+    excused: float
+
+
+def _centred(values: Floats, width: int) -> Array:
+    """Return the values as real or complex numbers, less an offset in proportion to their sizes.
+
+    A bit far from its threshold has no residual, whatever the offset. Subtracting a plain mean
+    would give all those the same one, which would look like colour.
+    """
+    parts = values.reshape(-1, width)
+    sizes = np.abs(parts)
+    centred = parts - sizes * (parts.sum(axis=0) / (sizes.sum(axis=0) + 1e-300))
+    return np.asarray(centred.ravel().view(complex if width == 2 else float))
+
+
+def _in_order(values: Floats, width: int, times: Indices | None) -> Floats:
+    """Return one value for each time, if rows have been dropped or repeated. A gap is zero."""
+    if times is None:
+        return values
+    ordered = np.zeros((times.max() + 1, width))
+    ordered[times] = values.reshape(-1, width)
+    return ordered.ravel()
+
+
+def _lagged_sums(rows: Array, lags: int) -> Array:
+    """Return ``sum(row[k:] * conj(row[:-k]))`` for each row and each k from 0 to `lags`."""
+    size = scipy.fft.next_fast_len(rows.shape[-1] + lags, real=True)
+    if rows.dtype.kind == "c":
+        return np.asarray(scipy.fft.ifft(np.abs(scipy.fft.fft(rows, size)) ** 2)[..., : lags + 1])
+    return np.asarray(
+        scipy.fft.irfft(np.abs(scipy.fft.rfft(rows, size)) ** 2, size)[..., : lags + 1]
+    )
+
+
+@lru_cache(maxsize=4)
+def _levels(width: int, tests: int) -> Floats:
+    return np.asarray(chdtri(width * _LAGS, _FALSE_ALARMS / (tests * len(_LAGS))))
+
+
+def is_sorted(codes: Floats) -> bool:
+    """Tell whether the rows are sorted by their codes, as samples often are, and so not by time."""
+    steps = codes[1:] - codes[:-1]
+    return not steps.min(initial=0) < 0 < steps.max(initial=0)
+
+
+def is_coloured(residuals: Residuals, width: int, times: Indices | None, tests: int) -> bool:
+    """Test the autocorrelations, as Box and Pierce do. So many `tests` share the false alarms.
+
+    A lagged sum has the variance that the model gives it, or that which its own terms show if that
+    is larger. The first guards against a few tiny residuals, and the second against a few huge
+    ones.
+    """
+    values = _centred(_in_order(residuals.values, width, times), width)
+    counts = _LAGS[len(values) >= _ROWS_PER_LAG * _LAGS]
+    if not counts.size:
+        return False
+    expected = _in_order(residuals.variances, width, times).reshape(-1, width).sum(axis=1)
+    sums, *both = _lagged_sums(np.array([values, np.abs(values) ** 2, expected]), counts[-1])
+    squares, variances = np.abs(sums[1:]) ** 2, np.maximum(*np.real(both))
+    variances = variances[1:] + 1e-10 * variances[0] + 1e-300  # The FFT's rounding error.
+    if not (
+        np.cumsum(width * squares / variances)[counts - 1] > _levels(width, tests)[: len(counts)]
+    ).any():
+        return False
+    correlations = np.sqrt(np.maximum(squares - variances, 0)) / sums[0].real
+    return bool(correlations.max() > residuals.excused and np.linalg.norm(correlations) > _HARMLESS)
+
+
+def linear_prediction(residuals: Residuals, width: int, times: Indices | None) -> Lags:
+    """Return the filter that predicts each residual best from those before it (Yule-Walker)."""
+    values = _centred(_in_order(residuals.values, width, times), width)
+    order = min(_LAGS[-1], len(values) // _ROWS_PER_LAG)
+    sums = _lagged_sums(values, order)
+    sums[0] *= 1 + 1e-6
+    return Lags(solve_toeplitz(sums[:-1], sums[1:]), times)

@@ -1,0 +1,89 @@
+"""Coloured noise in `pdasc`: a test of its residuals, and the problem whose noise is white."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from onebit._algorithms import colour
+from onebit._api.groups import Group
+from onebit._api.inputs import Inputs
+from onebit._kernels.products import inner
+from onebit._sensing.centred import Centred
+from onebit._sensing.filtered import Lags
+from onebit._warnings import ModelWarning
+from onebit.results import PdascResult
+
+COLOURED = (
+    "neighbouring rows have correlated residuals, so chance will pass for signal; if the rows are "
+    "in time order, pass whiten=True, and if their order means nothing, whiten=False"
+)
+_FEW_BITS, _FEW_NUMBERS = 256, 1 << 18  # With fewer, even a glance would take 5% of the call.
+_GLANCE = 4  # Standard errors of a correlation between neighbouring bits.
+
+
+def warn_of_colour(inputs: Inputs, groups: list[Group], results: list[PdascResult]) -> None:
+    """Warn if a problem's residuals are coloured."""
+    m, n = inputs.shape
+    if m < _FEW_BITS or m * n < _FEW_NUMBERS or inputs.call.is_stopped:
+        return
+    for group in groups:
+        for problem in group.problems:
+            if _may_be_coloured(group, problem) and _filter(
+                inputs, group, problem, results[problem]
+            ):
+                inputs.call.warn(ModelWarning, COLOURED)
+                return
+
+
+def whitened_results(
+    inputs: Inputs, groups: list[Group], solve: Callable[[list[Group]], list[PdascResult]]
+) -> list[PdascResult]:
+    """Take turns at solving, and at learning each problem's filter from its residuals."""
+    call, problems = inputs.call, [(group, one) for group in groups for one in group.problems]
+    warnings, results = dict(call.warnings), solve(groups)
+    for _ in range(colour.MOST_FILTERS):
+        filters = [_filter(inputs, *problem, results[problem[1]]) for problem in problems]
+        if call.is_stopped or not any(filters):
+            break
+        earlier, call.warnings = results, dict(warnings)
+        results = solve(
+            [g.filtered(one, lags) for (g, one), lags in zip(problems, filters, strict=True)]
+        )
+        if all(np.array_equal(a.support, b.support) for a, b in zip(earlier, results, strict=True)):
+            break
+    return results
+
+
+def _may_be_coloured(group: Group, problem: int) -> bool:
+    """Tell at a glance whether neighbouring bits correlate, as under most coloured noise."""
+    y = group.targets[problem - group.problems.start]
+    sums = (inner(y[lag:], y[:-lag]) for lag in range(1, 1 + 2 * group.parts))
+    return max(map(abs, sums)) > _GLANCE * inner(y, y) / math.sqrt(len(y))
+
+
+def _filter(inputs: Inputs, group: Group, problem: int, result: PdascResult) -> Lags | None:
+    """Return the filter that predicts the residuals of a result, or None if they are white.
+
+    The comparator's own distortion follows the signal, and so is coloured if that is. For a signal
+    with the share r of the variance before the comparator, the arcsine law gives it the share
+    ``(2 / pi) (asin(r) - r)`` of that after.
+    """
+    y, signal = (
+        group.targets[problem - group.problems.start],
+        group.measure(inputs.to_real("x", result.x)),
+    )
+    signal = signal * group.roots
+    if isinstance(group.sensing, Centred):
+        signal = group.sensing.centre(signal[None])[0]
+    fitted = signal * (inner(signal, y) / (inner(signal, signal) or 1))
+    explained = inner(fitted, fitted) / (inner(y, y) or 1)
+    share = min(explained * math.pi / 2, 1) * (group.edges is None)
+    distortion = 2 / math.pi * (math.asin(share) - share) / max(1 - explained, 1e-9)
+    values, excused = (y - fitted) / group.roots, distortion + len(result.support) / len(y)
+    residuals = colour.Residuals(values, np.zeros(len(y)), excused)
+    if colour.is_sorted(group.y[problem - group.problems.start]):
+        return None
+    if not colour.is_coloured(residuals, group.parts, group.times, len(inputs.y)):
+        return None
+    return colour.linear_prediction(residuals, group.parts, group.times)
