@@ -411,6 +411,9 @@ class Progress:
     problem: int
     x: Array | None = field(default=None, repr=False, compare=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"x": None} | state)  # One stored before version 0.3 has no x.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
