@@ -101,6 +101,8 @@ def as_sensing(Psi: Matrix) -> Stored | Operator:
     """Wrap `Psi`. Its entries are checked later, by its first sweep."""
     if isinstance(Psi, Prepared):
         return Psi._sensing
+    if type(Psi) is np.ndarray and Psi.ndim == 2 and Psi.size and is_usable_in_place(Psi):
+        return Dense(Psi)  # The usual case, for which asking after the others would take long.
     Psi = adapted(converted("Psi", _unwrapped(Psi)))
     if is_instance(Psi, "h5py", "Dataset") and not Psi:
         raise ValueError("Psi is a dataset whose file is closed; keep it open during the call")
@@ -126,7 +128,7 @@ def as_sensing(Psi: Matrix) -> Stored | Operator:
 
 def has_paired_rows(sensing: Sensing) -> bool:
     """Tell whether a real matrix holds the two parts of complex measurements of a real x."""
-    return isinstance(sensing, RealLinear) and sensing.is_paired
+    return type(sensing) is RealLinear and sensing.is_paired
 
 
 def given_shape(sensing: Sensing) -> tuple[int, int]:
@@ -136,7 +138,7 @@ def given_shape(sensing: Sensing) -> tuple[int, int]:
 
 def is_dense(sensing: Sensing) -> bool:
     """Tell whether every entry is stored anyway, so that a copy densifies nothing."""
-    return isinstance(sensing, Dense | Streamed)
+    return type(sensing) is Dense or isinstance(sensing, Streamed)
 
 
 def prepare(Psi: Matrix) -> Prepared:

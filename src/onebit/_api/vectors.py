@@ -8,6 +8,7 @@ import scipy.sparse
 
 from onebit._api.foreign_arrays import converted
 from onebit._arrays import Array, Floats
+from onebit._kernels.vectors import extremes
 from onebit._optional import is_instance
 from onebit._packed import are_bytes, look_packed
 
@@ -18,6 +19,8 @@ _BIT_ORDER = '; add bitorder="little" if the lowest bit comes first'
 
 def numeric_array(name: str, value: Any) -> Array:
     """Return `value` as an array of numbers, with no copy if it is one."""
+    if type(value) is np.ndarray and value.dtype.kind in "biufc":
+        return value
     if is_instance(value, "dask.array", "Array"):
         value = value.compute()  # NumPy's conversion would drop the masks of its chunks.
     if name == "y" and isinstance(value, bytes):
@@ -60,6 +63,12 @@ def _refuse_missing_values(name: str, array: Array) -> None:
 
 def finite_array(name: str, value: object) -> Array:
     """Return a double precision copy of `value`, with booleans as -1 and +1."""
+    if type(value) is np.ndarray and value.dtype.kind in "iufc" and value.ndim:
+        # The checks below would take a tenth of the time of a small problem.
+        copy = value.astype(complex if value.dtype.kind == "c" else float, order="C")
+        low, high = extremes(copy.view(float))
+        if _SMALLEST < max(high, -low) < _LARGEST / 2:
+            return copy
     given = converted(name, value)
     array = numeric_array(name, given.toarray() if scipy.sparse.issparse(given) else given)
     if array.dtype == bool:
