@@ -20,7 +20,7 @@ from onebit._kernels.native cimport OF_DOUBLE, Rows
 
 import numpy as np
 
-from onebit._algorithms.lasso import small
+from onebit._algorithms.lasso import small, workspaces
 from onebit._algorithms.lasso.knots import Knots
 from onebit._algorithms.lasso.selection import RULES
 from onebit._algorithms.lasso.size import Size
@@ -72,11 +72,8 @@ cdef class Workspace:
         sensing = Dense(lines if by_rows else lines.T)
         self.source = InPlace(sensing, Layout(lines, by_rows, False), False)
         self.source.lines.stride = length
-        capacity = small.usual_capacity(self.source, plan)
-        if m * n <= small.MOST_ENTRIES:
-            self.path = Knots(self.source, capacity)
-        else:
-            self.path = Subspace(self.source, capacity, plan.ends_early)
+        capacity = workspaces.usual_capacity(self.source, plan)
+        self.path = (Knots if m * n <= small.MOST_ENTRIES else Subspace)(self.source, capacity)
         self.path.source = self.path.working.source = self.source
         self.path.trace.assign(plan, None)
         self.path.trace.grow(len(plan.grid), (min(len(plan.grid), 200) // 2 + 2) * capacity)

@@ -16,7 +16,7 @@ from scipy import LowLevelCallable
 
 import onebit
 from onebit import cython_api
-from onebit._algorithms.lasso import small
+from onebit._algorithms.lasso import workspaces
 
 MANUAL = Path(__file__).parents[2] / "docs" / "programs.md"
 OK, NO_SIGNAL, BAD_MATRIX, BAD_BITS, BAD_ARGUMENT = 0, 1, -1, -2, -3
@@ -80,7 +80,7 @@ def test_an_ordinary_call_allocates_nothing(problem, select):
 
 
 def test_threads_with_a_workspace_each_even_one_that_grows(monkeypatch):
-    monkeypatch.setattr(small, "usual_capacity", lambda *_: 4)
+    monkeypatch.setattr(workspaces, "usual_capacity", lambda *_: 4)
     drawn = [onebit.simulate(150, 400, 3, sigma=0.1, rng=seed) for seed in range(12)]
 
     def decode_all(_):

@@ -15,7 +15,7 @@ from systems import needs_two_cores
 
 import onebit
 from benchmarks.problems import bits, complex_normal, signals, signs
-from onebit._algorithms.lasso import small, solve
+from onebit._algorithms.lasso import small, solve, workspaces
 from onebit._kernels import threads, workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
@@ -94,8 +94,8 @@ def test_points_between_knots_are_optimal(m, n, nu, rho):
 def test_a_workspace_grows_with_its_path(monkeypatch, kind, capacity):
     Psi, Y = drawn(6, kind=kind)
     expected, steps = onebit.pdasc(Psi, Y, select="vote"), []
-    monkeypatch.setattr(small, "usual_capacity", lambda *_: capacity)
-    monkeypatch.setattr(small, "_idle", deque(maxlen=0))
+    monkeypatch.setattr(workspaces, "usual_capacity", lambda *_: capacity)
+    monkeypatch.setattr(workspaces, "_idle", deque(maxlen=0))
     results = onebit.pdasc(Psi, Y, select="vote", callback=steps.append)
     for number, result in enumerate(results):
         assert_same_result(result, expected[number])

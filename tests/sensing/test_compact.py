@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import onebit
 from benchmarks.problems import complex_normal, signs, sparse_signal
-from onebit._algorithms.lasso import small
+from onebit._algorithms.lasso import small, workspaces
 from onebit._kernels import native, products
 from onebit._sensing import dense
 from onebit._sensing.base import Estimates
@@ -217,6 +217,7 @@ def test_bad_entries_are_reported_while_copying(bad, row):
 
 
 def test_a_large_matrix_is_read_once_in_little_memory(monkeypatch):
+    monkeypatch.setattr(workspaces, "_MOST_KEPT", 0)
     rng, sweeps, sweep = np.random.default_rng(8), [], dense.Dense.sweep
     Psi = rng.uniform(-1, 1, (2000, 17_000))
     y = signs(Psi[:, :12].sum(axis=1) + 0.3 * rng.standard_normal(2000))
@@ -234,3 +235,22 @@ def test_a_large_matrix_is_read_once_in_little_memory(monkeypatch):
     assert_allclose(onebit.pdasc(prepared, y).x, result.x, atol=1e-12)
     assert not sweeps
     assert worst_kkt(Psi, y, result.path) < 1e-9
+
+
+@pytest.mark.usefixtures("as_if_large")
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("options", [{}, {"intercept": True, "standardize": True}])
+def test_suspects_are_narrowed_down_on_a_copy_by_columns(monkeypatch, dtype, options):
+    rng, widths, estimate = np.random.default_rng(4), [], dense.Dense.estimate_chosen
+    Psi = complex_normal(rng, 200, 3000) if dtype is complex else rng.standard_normal((200, 3000))
+    Y = signs(Psi @ np.transpose([sparse_signal(rng, 3000, 4, dtype) for _ in range(6)]))
+    monkeypatch.setattr(
+        dense.Dense,
+        "estimate_chosen",
+        lambda self, vectors, chosen: widths.append(chosen) or estimate(self, vectors, chosen),
+    )
+    paths = onebit.lasso_path(onebit.prepare(Psi), Y, **options)
+    assert any(chosen is not None for chosen in widths)
+    monkeypatch.setattr(small, "MOST_ENTRIES", 1 << 30)
+    for path, expected in zip(paths, onebit.lasso_path(Psi, Y, **options), strict=True):
+        assert_allclose(path.coefs.toarray(), expected.coefs.toarray(), atol=1e-10)

@@ -9,7 +9,7 @@ enum {
     GROUP = 4,   /* Vectors in a tile. The products pass through registers too, so six would spill. */
     DEPTH = 16,  /* Rows that are combined at a time, while the next as many are prefetched. */
     BLOCK = 48,  /* Rows that several groups reuse from the cache... */
-    STRIP = 8192 /* ...and how much of each. */
+    STRIP = 16384 /* ...and how much of each. */
 };
 
 INLINE const int16_t *vector_of(const Product *p, ptrdiff_t v)
@@ -153,7 +153,8 @@ INLINE void dots_tile(const Product *p, Extent e, int group, int type)
     }
 }
 
-INLINE void combine_tile(const Product *p, Extent e, int group, int type)
+/* With `squares`, a tile of one vector finds those as its second. */
+INLINE void combine_tile(const Product *p, Extent e, int group, int type, int squares)
 {
     const ptrdiff_t pairs = (e.row_stop - e.row_start + 1) / 2, out_stride = p->out_stride;
     uint32_t *out = out_of(p, e.first_vector);
@@ -178,7 +179,8 @@ INLINE void combine_tile(const Product *p, Extent e, int group, int type)
             }
             UNROLLED (int c = 0; c < PACKS; c += 2) {
                 const Words upper = load(rows[pair][0], l + c / 2 * WORDS, type);
-                const Words lower = load(rows[pair][1], l + c / 2 * WORDS, type);
+                Words lower = load(rows[pair][1], l + c / 2 * WORDS, type);
+                if (squares && e.row_start + 2 * pair + 1 == e.row_stop) lower = (Words){0};
                 const Words low = WIDE(unpacklo_epi16)(upper, lower);
                 const Words high = WIDE(unpackhi_epi16)(upper, lower);
                 UNROLLED (int v = 0; v < group; v++) {
@@ -186,42 +188,27 @@ INLINE void combine_tile(const Product *p, Extent e, int group, int type)
                     sums[v][c] += paired_products(low, both);
                     sums[v][c + 1] += paired_products(high, both);
                 }
+                if (squares) sums[1][c] += paired_products(low, low);
+                if (squares) sums[1][c + 1] += paired_products(high, high);
             }
         }
         UNROLLED (int v = 0; v < group; v++)
             UNROLLED (int c = 0; c < PACKS; c += 2)
                 add_in_order(out + v * out_stride + l + c / 2 * WORDS, sums[v][c], sums[v][c + 1]);
+        UNROLLED (int c = 0; c < PACKS * squares; c += 2)
+            add_in_order((uint32_t *)p->squares + l + c / 2 * WORDS, sums[1][c], sums[1][c + 1]);
     }
 }
 
 /* Follows a tile, so that the rows are in the cache. */
-INLINE void squares_tile(int combining, const Product *p, Extent e, int type)
+INLINE void squares_of_rows(const Product *p, Extent e, int type)
 {
-    uint32_t *squares = (uint32_t *)p->squares;
-    if (!combining) {
-        for (ptrdiff_t i = e.row_start; i < e.row_stop; i++) {
-            const char *row = row_of(&p->matrix, i, type);
-            Sums sums = {0};
-            for (ptrdiff_t l = e.start; l < e.stop; l += WORDS)
-                sums += paired_products(load(row, l, type), load(row, l, type));
-            squares[i] += total(sums);
-        }
-        return;
-    }
-    const ptrdiff_t depth = e.row_stop - e.row_start;
-    const char *rows[DEPTH];
-    for (ptrdiff_t i = 0; i < depth; i++) rows[i] = row_of(&p->matrix, e.row_start + i, type);
-    for (ptrdiff_t l = e.start; l < e.stop; l += WORDS) {
-        Sums sums[2] = {0};
-        for (ptrdiff_t i = 0; i < depth; i += 2) {
-            const Words upper = load(rows[i], l, type);
-            const Words lower = i + 1 < depth ? load(rows[i + 1], l, type) : (Words){0};
-            const Words low = WIDE(unpacklo_epi16)(upper, lower);
-            const Words high = WIDE(unpackhi_epi16)(upper, lower);
-            sums[0] += paired_products(low, low);
-            sums[1] += paired_products(high, high);
-        }
-        add_in_order(squares + l, sums[0], sums[1]);
+    for (ptrdiff_t i = e.row_start; i < e.row_stop; i++) {
+        const char *row = row_of(&p->matrix, i, type);
+        Sums sums = {0};
+        for (ptrdiff_t l = e.start; l < e.stop; l += WORDS)
+            sums += paired_products(load(row, l, type), load(row, l, type));
+        ((uint32_t *)p->squares)[i] += total(sums);
     }
 }
 
@@ -229,7 +216,11 @@ INLINE void squares_tile(int combining, const Product *p, Extent e, int type)
 INLINE ptrdiff_t tiles(int combining, const Product *p, Extent e, int type)
 {
     e.stop -= (e.stop - e.start) % (combining ? SPAN : WORDS);
-#define TILE(group) (combining ? combine_tile(p, e, group, type) : dots_tile(p, e, group, type))
+#define TILE(group) (combining ? combine_tile(p, e, group, type, 0) : dots_tile(p, e, group, type))
+    if (combining && p->squares) {
+        combine_tile(p, e, 1, type, 1);
+        e.first_vector = 1;
+    }
     for (; e.first_vector < p->count; e.first_vector += GROUP)
         switch (p->count - e.first_vector) {
         case 1: TILE(1); break;
@@ -237,7 +228,7 @@ INLINE ptrdiff_t tiles(int combining, const Product *p, Extent e, int type)
         case 3: TILE(3); break;
         default: TILE(GROUP);
         }
-    if (p->squares) squares_tile(combining, p, e, type);
+    if (!combining && p->squares) squares_of_rows(p, e, type);
     return e.stop;
 }
 #endif

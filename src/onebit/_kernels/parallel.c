@@ -76,7 +76,8 @@ void run_product(const Product *p, Method method, int threads)
     Tiles *const tiles = TILES[method.variant][method.in_integers][method.combining];
     const Multiplication task = {tiles, p, method.rounding};
     const double cost = (double)p->matrix.count * p->matrix.length * (p->count + READ_COST);
-    const Division by_columns = {p->matrix.length, cost, 64, 4000};
+    /* Short stretches of each row would leave the hardware too little to prefetch. */
+    const Division by_columns = {p->matrix.length, cost, 64, method.in_integers ? 16000 : 4000};
     const Division by_rows = {p->matrix.count, cost, 4, 47};
     run_pieces(multiply_piece, &task, method.combining ? by_columns : by_rows, threads);
 }

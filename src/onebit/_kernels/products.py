@@ -64,11 +64,15 @@ def combine(
 
 
 def integer_product(
-    combining: bool, vectors: Array, matrix: Array, squares: Array | None = None
+    combining: bool,
+    vectors: Array,
+    matrix: Array,
+    squares: Array | None = None,
+    chosen: Indices | None = None,
 ) -> Array:
     """`combine` or `dots` of int16 `vectors` with small integers, exact where it fits an int32."""
     matrix = _with_contiguous_rows(matrix)
-    return native.product(combining, vectors, matrix, None, squares, thread_count())
+    return native.product(combining, vectors, matrix, chosen, squares, thread_count())
 
 
 def fill_gram(

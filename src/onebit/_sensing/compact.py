@@ -53,8 +53,11 @@ class Compact:
         is_tight = (self.errors + 2 * slip * self.sizes) * np.sqrt(m) <= _TOLERABLE * norms
         self.is_useful = bool(self._room > 1 and is_tight.mean() > 0.9)
 
-    def sweep(self, vectors: Floats) -> tuple[Floats, float]:
-        """Return the estimates of ``vectors @ Psi``, and the slip."""
+    def sweep(self, vectors: Floats, chosen: Indices | None = None) -> tuple[Floats, float]:
+        """Return the estimates of ``vectors @ Psi``, and the slip.
+
+        Unless it is `by_rows`, they may be for some `chosen` columns alone.
+        """
         words, steps = aligned_rows(len(vectors), self._m, np.int16), np.zeros((len(vectors), 1))
         slip = 0.0
         for vector, rounded, step in zip(vectors, words, steps, strict=True):
@@ -71,8 +74,10 @@ class Compact:
                 )
             else:
                 rounded[:] = 0
-        estimates = integer_product(self.by_rows, words, self._integers).astype(float)
-        estimates *= self._steps
+        estimates = integer_product(self.by_rows, words, self._integers, chosen=chosen).astype(
+            float
+        )
+        estimates *= self._steps if chosen is None else self._steps[chosen]
         estimates *= steps
         return estimates, slip
 

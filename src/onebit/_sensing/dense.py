@@ -9,7 +9,15 @@ import numpy as np
 from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import SMALL_INTEGERS, gather_columns, gather_rows, product
 from onebit._sensing import compact
-from onebit._sensing.base import Estimates, Layout, Stored, by_parts, from_parts, working_dtype
+from onebit._sensing.base import (
+    Estimates,
+    Layout,
+    Sensing,
+    Stored,
+    by_parts,
+    from_parts,
+    working_dtype,
+)
 from onebit._sensing.gram import gram_by_blocks
 
 # Real numbers from which estimates are faster, and from which they repay a copy within one call.
@@ -66,12 +74,21 @@ class Dense(Stored):
         # A copy in bytes would be a quarter of a matrix of singles, and save little.
         if self.norms is None and self._reals.dtype == float and self._may_copy(_VERY_LARGE):
             return Estimates(self._first(partial(self._measure, compact.sweep_into_bytes), vectors))
-        if self.norms is None or (copy := self._compact) is None:
+        if self.norms is None or self._compact is None:
             return Estimates(self.correlate(vectors))
-        slips = []
+        return self.estimate_chosen(vectors, None)
+
+    def restricted(self, indices: Indices) -> "_Chosen | None":
+        is_by_columns = self._compact is not None and not self._compact.by_rows
+        return _Chosen(self, indices) if is_by_columns else None
+
+    def estimate_chosen(self, vectors: Array, chosen: Indices | None) -> Estimates:
+        """Sweep the compact copy, or only some of its columns."""
+        copy, slips = self._compact, []
+        assert copy is not None
 
         def multiply(part: Floats) -> Floats:
-            estimates, slip = copy.sweep(part)
+            estimates, slip = copy.sweep(part, chosen)
             slips.append(slip)
             return estimates
 
@@ -79,7 +96,8 @@ class Dense(Stored):
         errors, sizes = copy.errors, copy.sizes
         if len(errors) > self.shape[1]:
             errors, sizes = np.sqrt(self._by_column(errors**2)), np.sqrt(self._by_column(sizes**2))
-        return Estimates(values, errors + 2 * max(slips) * sizes)
+        errors = errors + 2 * max(slips) * sizes
+        return Estimates(values, errors if chosen is None else errors[chosen])
 
     def prepare(self) -> None:
         super().prepare()
@@ -165,3 +183,23 @@ class Dense(Stored):
             return by_parts(lambda part: multiply(part).view(complex), vectors)
         turned = np.ascontiguousarray(np.concatenate([vectors.conj(), 1j * vectors.conj()]))
         return from_parts(multiply(turned.view(float)))
+
+
+class _Chosen(Sensing):
+    """Some columns of a `whole` matrix, whose estimates read no others."""
+
+    def __init__(self, whole: Dense, indices: Indices) -> None:
+        self._whole, self._indices = whole, indices
+        self.shape, self.dtype = (whole.shape[0], len(indices)), whole.dtype
+
+    def estimate(self, vectors: Array) -> Estimates:
+        return self._whole.estimate_chosen(vectors, self._indices)
+
+    def correlate(self, vectors: Array) -> Array:
+        return self._whole.correlate(vectors)[:, self._indices]
+
+    def apply(self, signals: Array) -> Array:
+        return Dense(self._whole.columns(self._indices).T).apply(signals)
+
+    def fetch(self, indices: Indices, out: Array) -> None:
+        self._whole.fetch(self._indices[indices], out)

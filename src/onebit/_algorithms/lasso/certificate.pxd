@@ -13,7 +13,7 @@ cdef inline double level_of(Py_ssize_t t, double bound) noexcept nogil:
 
 
 cdef class Certificate:
-    cdef Py_ssize_t m, n, rank, capacity, sweep_width, most_points
+    cdef Py_ssize_t m, n, rank, capacity, most_points
     cdef Py_ssize_t exact_rank  # The rows of P before this one are not estimates.
     cdef Py_ssize_t first, stop  # The points in question are first <= t < stop.
     cdef Py_ssize_t[MOST_POINTS] crossings  # How many columns the last scan saw first cross at t.
@@ -34,6 +34,9 @@ cdef class Certificate:
     ) noexcept nogil
     cdef Py_ssize_t check_exactly(self, Rows columns, double *peaks) noexcept nogil
     cdef Py_ssize_t scan(self, double share, Py_ssize_t enough, double *levels) noexcept nogil
+    cdef Py_ssize_t estimate(
+        self, part, const Py_ssize_t[::1] columns, Py_ssize_t first, double *levels
+    ) except -1
     cdef Py_ssize_t cleared(self) noexcept nogil
     cdef bint is_complete(self) noexcept nogil
     cdef bint is_exact(self) noexcept nogil

@@ -60,7 +60,7 @@ cdef class Certificate:
     """
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n, Py_ssize_t capacity, Py_ssize_t sweep_width):
-        self.m, self.n, self.capacity, self.sweep_width = m, n, capacity, sweep_width
+        self.m, self.n, self.capacity = m, n, capacity
         self.most_points = max(min(MOST_POINTS, (1 << 23) // m), 2) if sweep_width > 1 else 1
         self.basis = np.empty((capacity + sweep_width, m))
         self.correlations = np.empty((capacity + sweep_width, n))
@@ -68,13 +68,14 @@ cdef class Certificate:
         self.leftovers = np.empty((self.most_points, m))
         self.coordinates = np.empty((self.most_points, capacity + sweep_width))
         self.estimates = np.empty((self.most_points, STRIP))
-        self.norms, self.errors = np.zeros(n), np.empty(n)
+        self.norms, self.errors = np.empty(n), np.empty(n)
 
     cdef void begin(self, WorkingSet working, const double *errors, double mirror) noexcept nogil:
         """Take up the y of a working set. Its correlations have these `errors`, unless NULL."""
         self.threads, self.mirror, self.skip = working.threads, mirror, &working.is_fetched[0]
         self.has_norms = working.source.norms != NULL
         self.y_length = sqrt(dot(self.m, working.y, working.y))
+        memset(&self.norms[0], 0, self.n * sizeof(double))
         if self.has_norms:
             memcpy(&self.norms[0], working.source.norms, self.n * sizeof(double))
         self.largest_norm, self.relative_error = largest_of(self.n, &self.norms[0]), 0
@@ -114,6 +115,26 @@ cdef class Certificate:
             columns.data = moved(columns.data, columns.count * columns.stride, columns.type)
             peaks, left = peaks + columns.count, left - columns.count
         return valid
+
+    cdef Py_ssize_t estimate(
+        self, part, const Py_ssize_t[::1] columns, Py_ssize_t first, double *levels
+    ) except -1:
+        """Do as `scan` for some `columns` and the points from `first`, by their `part` of Psi."""
+        cdef Py_ssize_t j, t, count = 0
+        cdef double bound, length
+        values, errors = part.estimate(np.asarray(self.residuals[first : self.stop]))
+        cdef const double[:, :] duals = values
+        cdef const double[:] doubts = np.zeros(len(columns)) if errors is None else errors
+        for j in range(columns.shape[0]):
+            levels[columns[j]] = 0
+        for t in range(first, self.stop):
+            length = sqrt(dot(self.m, &self.residuals[t, 0], &self.residuals[t, 0]))
+            for j in range(columns.shape[0]):
+                bound = max(duals[t - first, j], self.mirror * duals[t - first, j])
+                bound += length * doubts[j]
+                if not bound <= 1 and not levels[columns[j]]:
+                    levels[columns[j]], count = level_of(t, bound), count + 1
+        return count
 
     cdef Py_ssize_t cleared(self) noexcept nogil:
         """How many leading points the last scan cleared. Without norms, no leftover is allowed."""
@@ -310,7 +331,7 @@ cdef class Certificate:
                 gram[i][j] -= along[i] * along[j]
         if diagonalise(size, &gram[0][0], SAMPLES, values, work):
             return count
-        while count < min(self.sweep_width, most, size) and values[size - count] > floor:
+        while count < min(most, size) and values[size - count] > floor:
             self.basis[self.rank + count, :] = 0
             self.multiply(
                 True, Rows(&gram[size - count][0], False, 1, size, size, NULL), leftovers,

@@ -24,12 +24,14 @@ cdef class Continuation:
     cdef Figures[MOST_PENDING + 2] figures
     cdef Reason foreseen
     cdef Status status
+    cdef const double *errors  # Of the correlations of y, if they are estimates.
     cdef double mirror
     cdef double[::1] levels
     cdef Rows request
     cdef double *reply
     cdef bint may_estimate
 
+    cdef double bytes_held(self) noexcept
     cdef int run(self) except -1 nogil
     cdef void use_threads(self, int threads) noexcept nogil
     cdef int open(self, const double *y, const double *correlations) except -1 nogil

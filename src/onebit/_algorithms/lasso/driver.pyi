@@ -11,7 +11,13 @@ class Continuation:
     pending: int
     def __init__(self, source: Source, capacity: int) -> None: ...
     def assign(
-        self, source: Source, plan: Plan, report: Report | None, y: Floats, correlations: Floats
+        self,
+        source: Source,
+        plan: Plan,
+        report: Report | None,
+        y: Floats,
+        correlations: Floats,
+        errors: Floats | None = None,
     ) -> bool: ...
     def start(
         self, guess: Floats | None, costs: Costs | None, threads: int
@@ -20,4 +26,4 @@ class Continuation:
         self, correlations: Floats, errors: Floats | None, threads: int
     ) -> tuple[Floats, bool] | None: ...
     def abandon(self) -> None: ...
-    def release(self) -> int: ...
+    def release(self) -> float: ...

@@ -15,7 +15,7 @@ from onebit._algorithms.lasso.selection cimport Leader
 from onebit._algorithms.lasso.trace cimport NONE, Point, Trace
 from onebit._algorithms.lasso.working_set cimport MOST_PENDING, Source, WorkingSet
 from onebit._kernels.buffers cimport doubles_of
-from onebit._kernels.native cimport Rows
+from onebit._kernels.native cimport Rows, item_size
 from onebit._pdas cimport Figures
 
 import numpy as np
@@ -58,10 +58,11 @@ cdef class Continuation:
                 self.remedy()
         return 0
 
-    def assign(self, Source source not None, plan, report, y, correlations):
+    def assign(self, Source source not None, plan, report, y, correlations, errors=None):
         """Lay out the path of y, given ``Psi' y``, and tell whether there is anything to solve."""
         self.source = self.working.source = source
-        self.given = y, correlations
+        self.given = y, correlations, errors
+        self.errors = NULL if errors is None else doubles_of(errors, self.n)
         self.trace.assign(plan, report)
         return self.open(doubles_of(y, self.m), doubles_of(correlations, self.n))
 
@@ -106,7 +107,12 @@ cdef class Continuation:
         """Let go of Psi and of the caller's objects, and return how many bytes are still held."""
         self.source = self.working.source = self.given = None
         self.trace.assign(None, None)
-        return self.working.bytes_held + 16 * self.trace.values.shape[0]
+        return self.bytes_held()
+
+    cdef double bytes_held(self) noexcept:
+        cdef double size = self.working.gram.shape[0], stored = self.trace.values.shape[0]
+        cdef double columns = self.working.capacity * self.m * item_size(self.working.columns.type)
+        return columns + 8 * (size * (2 * size + 3 * MOST_PENDING) + 2 * stored + 8.0 * self.n)
 
     cdef void use_threads(self, int threads) noexcept nogil:
         self.working.threads = self.working.system.factor.threads = threads

@@ -58,6 +58,9 @@ cdef class Knots(Continuation):
         most = MOST_VECTORS if source.is_resident else 2
         self.duals = empty((max(min(MOST_DUALS // self.n, most), 1), self.n))
 
+    cdef double bytes_held(self) noexcept:
+        return Continuation.bytes_held(self) + 8.0 * self.duals.shape[0] * (self.m + self.n)
+
     cdef int seed(self) except -1 nogil:
         cdef bint is_zero = not self.working.size
         self.goal, self.quota = self.trace.lam(self.trace.length - 1), FEW

@@ -1,13 +1,13 @@
 """What is asked of a path, and what comes of it."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from onebit._algorithms.lasso.driver import Continuation
+from onebit._algorithms.lasso.matrix_free.path import MatrixFreePath
 from onebit._algorithms.lasso.selection import Selection
 from onebit._algorithms.lasso.size import Size
 from onebit._algorithms.lasso.working_set import Source
@@ -103,20 +103,24 @@ def outcome_of(
     path: Continuation,
     source: Source,
     plan: Plan,
-    refit: Callable[[Floats], tuple[Floats, bool]] | None = None,
+    gradients: MatrixFreePath | None = None,
 ) -> Outcome:
-    """Read a path that has ended. `refit` serves a support that the working set does not hold."""
+    """Read a path that has ended. If `gradients` solved some of it, they may have to refit."""
     trace, factors = path.trace, source.factors
     coef, lam, evidence = trace.choice()
     x, is_fitted = path.working.refit(coef) if plan.refit else coef, True
     if x is None:
-        assert refit is not None
-        x, is_fitted = refit(coef)
+        assert gradients is not None
+        x, is_fitted = gradients.refit(coef)
     if factors is not None:
         coef, x = coef * factors, x * factors
-    return Outcome(
+    outcome = Outcome(
         *trace.summary(factors), lam, evidence, coef, x, is_fitted, source.loadings, False
     )
+    if gradients is None:
+        return outcome
+    converged = outcome.converged and gradients.are_fits_known
+    return outcome._replace(converged=converged, has_stalled=gradients.has_stalled)
 
 
 def geometric_grid(rho: float, max_grid: int) -> Floats:

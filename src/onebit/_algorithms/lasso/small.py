@@ -1,16 +1,15 @@
 """The paths of a small matrix, which need Python only to start, and so can run on all cores."""
 
-from collections import deque
 from collections.abc import Sequence
 
 from onebit._algorithms.jobs import Report
-from onebit._algorithms.lasso.driver import Continuation
 from onebit._algorithms.lasso.in_place import InPlace
 from onebit._algorithms.lasso.knots import Knots
 from onebit._algorithms.lasso.plan import Outcome, Plan, outcome_of
 from onebit._algorithms.lasso.steps import Steps
 from onebit._algorithms.lasso.tables import WholeGram
 from onebit._algorithms.lasso.working_set import Source
+from onebit._algorithms.lasso.workspaces import borrow, give_back
 from onebit._arrays import Floats
 from onebit._kernels.threads import thread_count
 from onebit._kernels.workers import share_out
@@ -22,10 +21,6 @@ _BLOCK = 1 << 19  # Correlations of the problems that are solved together.
 # Multiply-adds. A path takes some sweeps and, unless it reads Psi in place, some time in Python.
 _SWEEPS, _INTERPRETER, _WORK_PER_THREAD = 30, 5e6, 4e7
 _ONE_THREAD = 1 << 16  # Entries for which it is not worth counting the cores.
-_MOST_KEPT = 1 << 25  # Bytes.
-
-# The last workspace, since fresh memory takes longer to touch than a small path takes to solve.
-_idle: deque[tuple[object, Continuation]] = deque(maxlen=1)
 
 
 def solve_small(
@@ -63,13 +58,6 @@ def solve_small(
     return [outcomes[number] for number in range(count)]
 
 
-def usual_capacity(source: Source, plan: Plan) -> int:
-    """Return room for the largest support, and for the columns that will be tried in vain."""
-    m, width = source.m, source.width
-    support = m if plan.max_support is None else min(width * plan.max_support, m)
-    return min(4 * support + 128 * width, 1024, source.n)
-
-
 class _Follower:
     """Follows one path after another, in one workspace."""
 
@@ -77,14 +65,8 @@ class _Follower:
         self, source: Source, plan: Plan, outcomes: dict[int, Outcome], threads: int
     ) -> None:
         self._source, self._plan, self._outcomes, self._threads = source, plan, outcomes, threads
-        screen = Knots if plan.max_iter is None else Steps
-        self._kind = screen, source.kind
-        try:
-            kind, self._path = _idle.pop()
-        except IndexError:
-            kind = None
-        if kind != self._kind:
-            self._path = screen(source, usual_capacity(source, plan))
+        self._loan = borrow(Knots if plan.max_iter is None else Steps, source, plan)
+        self._path = self._loan[1]
 
     def do(self, task: tuple[int, Floats, Floats, Report | None]) -> None:
         number, y, correlations, report = task
@@ -97,5 +79,4 @@ class _Follower:
         self._path.abandon()
 
     def finish(self) -> None:
-        if self._path.release() <= _MOST_KEPT:
-            _idle.append((self._kind, self._path))
+        give_back(self._loan)

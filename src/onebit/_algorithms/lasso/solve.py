@@ -27,6 +27,7 @@ from onebit._algorithms.lasso.steps import Steps
 from onebit._algorithms.lasso.subspace import Subspace
 from onebit._algorithms.lasso.tables import Table
 from onebit._algorithms.lasso.working_set import Source
+from onebit._algorithms.lasso.workspaces import borrow, give_back
 from onebit._arrays import Floats
 from onebit._kernels.products import dots, inner
 from onebit._kernels.threads import thread_count
@@ -54,33 +55,33 @@ def _job(sensing: Sensing, plan: Plan, y: Floats, report: Report | None) -> Job[
     values, errors = yield from _first_sweep(sensing, y, plan)
     table = None if plan.max_iter else sensing.table()
     source = Source(sensing, False) if table is None else Table(sensing, table)
-    path: Continuation
-    if plan.max_iter:
-        path = Steps(source, 0)
-    else:
-        path = (
-            Subspace(source, 0, plan.ends_early, errors) if source.has_columns else Knots(source, 0)
-        )
-    if not path.assign(source, plan, report, y, values):
-        return outcome_of(path, source, plan)
-    trace, guess, costs, gradients = path.trace, plan.guess, Costs(path, source), None
+    loan = borrow(Steps if plan.max_iter else Subspace if table is None else Knots, source, plan)
+    path, gradients = loan[1], None
+    if path.assign(source, plan, report, y, values, errors):
+        gradients = yield from _follow(path, source, y, values)
+    outcome = outcome_of(path, source, plan, gradients)
+    give_back(loan)
+    return outcome
+
+
+def _follow(
+    path: Continuation, source: Source, y: Floats, values: Floats
+) -> Job[MatrixFreePath | None]:
+    """Solve each part of the path in the cheaper way. Return conjugate gradients, if they ran."""
+    trace, guess, costs, gradients = path.trace, path.trace.plan.guess, Costs(path, source), None
     costs.reserve_for_whole_path()
     if guess is None or not costs.favours_gradients(int(np.count_nonzero(guess))):
         yield from _on_working_set(path, guess, costs)
     # Should conjugate gradients prove slow, the path returns to the working set. It leaves that
     # again only when the columns no longer fit, and conjugate gradients then go on to the end.
     while trace.stop_reason is None:
-        gradients = gradients or MatrixFreePath(trace, sensing, costs, y, values)
+        gradients = gradients or MatrixFreePath(trace, source.sensing, costs, y, values)
         guess = gradients.run(trace.solution(trace.count - 1) if trace.count else guess)
         if guess is not None:
             costs.have_gradients_failed = True
             yield from _on_working_set(path, guess, costs)
             costs.have_columns_failed = True
-    if gradients is None:
-        return outcome_of(path, source, plan)
-    outcome = outcome_of(path, source, plan, gradients.refit)
-    converged = outcome.converged and gradients.are_fits_known
-    return outcome._replace(converged=converged, has_stalled=gradients.has_stalled)
+    return gradients
 
 
 def _first_sweep(sensing: Sensing, y: Floats, plan: Plan) -> Job[Estimates]:

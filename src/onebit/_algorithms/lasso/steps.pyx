@@ -32,7 +32,7 @@ cdef class Steps(Continuation):
         self.most_pending = 1
 
     def start(self, guess, costs, int threads):
-        y, correlations = self.given
+        y, correlations, _ = self.given
         if guess is not None:
             sensing = self.source.sensing
             correlations = sensing.correlate(y - sensing.apply(guess.reshape(1, -1)))[0]

@@ -7,6 +7,7 @@ class Source:
     n: int
     width: int
     has_columns: bool
+    is_resident: bool
     kind: object
     factors: Floats | None
     loadings: Floats | None

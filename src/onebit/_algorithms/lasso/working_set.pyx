@@ -25,7 +25,7 @@ from onebit._kernels.memory import require_memory
 from onebit._kernels.products import aligned_rows
 
 
-cdef Py_ssize_t AMPLE = 1 << 21  # Numbers of spare room that are cheaper than a copy later.
+cdef Py_ssize_t AMPLE = 1 << 20  # Numbers of spare room that are cheaper than a copy later.
 
 
 cdef class Source:
@@ -58,7 +58,10 @@ cdef class Source:
     @property
     def kind(self):
         """What sources have in common if one working set can serve them all."""
-        return self.m, self.n, self.width, self.dtype, self.has_columns, self.scratch_length
+        return (
+            self.m, self.n, self.width, self.dtype, self.has_columns, self.is_resident,
+            self.sweep_width, self.scratch_length,
+        )
 
     def correlations(self, targets, int threads):
         """Return ``targets @ Psi``."""
@@ -116,12 +119,6 @@ cdef class WorkingSet:
             self.column_array = aligned_rows(0, self.m, source.dtype)
             self.reserve(capacity)
         self.grow(max(capacity, 1))
-
-    @property
-    def bytes_held(self):
-        """About how much memory it holds."""
-        length = 2 * self.gram.shape[0] + 3 * MOST_PENDING
-        return 8 * (self.capacity * self.m + self.gram.shape[0] * length + 32 * (self.m + self.n))
 
     def reserve(self, Py_ssize_t capacity):
         """Make room to fetch `capacity` columns."""

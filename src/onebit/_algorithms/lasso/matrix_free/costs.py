@@ -75,7 +75,7 @@ class Costs:
         if plan.max_support is not None and not plan.ends_early and lambdas[-1] < 0.01 * lambdas[0]:
             count = min(self._sensing.entry_width * plan.max_support, self._m)
             if self._has_columns and self.must_store(count):
-                self._working.reserve(3 * count // 2 + 64)
+                self._working.reserve(7 * count // 5 + 64)
 
     def must_store(self, count: int) -> bool:
         """Tell whether this many columns would be stored, whatever the path is like."""
