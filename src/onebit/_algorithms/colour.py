@@ -12,12 +12,14 @@ from scipy.linalg import solve_toeplitz
 from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._sensing.filtered import Lags
+from onebit._kernels.products import inner
+from onebit._sensing.filtered import Filter
 
 _LAGS = np.array([2, 8, 32])  # Short tests see a filter's skirt, and long ones an interfering tone.
 _FALSE_ALARMS = 1e-3
 _ROWS_PER_LAG = 8
 MOST_FILTERS = 2  # Turns of fit and filter. The first filter takes unfitted signal for noise.
+_CLEARLY = 6  # Twice the log odds that overrule the caller's Psi.
 _HARMLESS = 0.1  # The root of the sum of squared autocorrelations.
 
 
@@ -97,10 +99,35 @@ def is_coloured(residuals: Residuals, width: int, times: Indices | None, tests: 
     return bool(correlations.max() > residuals.excused and np.linalg.norm(correlations) > _HARMLESS)
 
 
-def linear_prediction(residuals: Residuals, width: int, times: Indices | None) -> Lags:
-    """Return the filter that predicts each residual best from those before it (Yule-Walker)."""
+class Whitening(NamedTuple):
+    """Filters that leave only the innovations `of_noise`, and that do the same `of_signal`."""
+
+    of_noise: Filter
+    of_signal: Filter
+
+
+def whitening(residuals: Residuals, signal: Floats, width: int, times: Indices | None) -> Whitening:
+    """Fit an autoregression to the residuals (Yule-Walker), given the `signal` found so far.
+
+    Noise is mostly coloured by a receiver's filter. Psi may allow for that filter already. If it
+    does not, whitening would amplify bands in which Psi expects a signal that never arrived. So the
+    signal is also tried after a filter with the noise's spectrum, which makes the scores those of
+    the matched filter. The version that explains more of the innovations is taken.
+    """
     values = _centred(_in_order(residuals.values, width, times), width)
     order = min(_LAGS[-1], len(values) // _ROWS_PER_LAG)
     sums = _lagged_sums(values, order)
     sums[0] *= 1 + 1e-6
-    return Lags(solve_toeplitz(sums[:-1], sums[1:]), times)
+    of_noise = Filter(np.append(1, -solve_toeplitz(sums[:-1], sums[1:])), 0, times)
+    passing = np.append(sums[:0:-1].conj(), sums) / sums[0].real
+    rivals = of_noise, Filter(np.convolve(of_noise.taps, passing), order, times)
+    innovations = of_noise.apply((signal + residuals.values)[None])[0]
+
+    def explained(along: Filter) -> float:
+        pattern = along.apply(signal[None])[0]
+        return inner(pattern, innovations) ** 2 / (inner(pattern, pattern) or 1)
+
+    noise = float(np.mean(of_noise.apply(residuals.values[None]) ** 2))
+    return Whitening(
+        of_noise, rivals[explained(rivals[1]) > explained(rivals[0]) + _CLEARLY * noise]
+    )

@@ -13,6 +13,7 @@ import numpy as np
 
 from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.channels.intervals import surrogates
+from onebit._algorithms.colour import Whitening
 from onebit._algorithms.covariates import Covariates
 from onebit._algorithms.lasso.size import Size
 from onebit._api.codes import channel_of, discounted
@@ -20,7 +21,7 @@ from onebit._arrays import Array, Floats, Indices
 from onebit._kernels.products import combine, dots
 from onebit._sensing.base import Sensing
 from onebit._sensing.centred import Centred, orthonormal
-from onebit._sensing.filtered import Filtered, Lags
+from onebit._sensing.filtered import Filtered
 from onebit._sensing.real_form import from_pairs
 from onebit._sensing.rows import Reweighted
 
@@ -61,7 +62,7 @@ class Group:
         self._given_weights, self.parts = weights, parts
         self._rows: Indices | None = None
         self.weights: Floats | None = None
-        self._lags: Lags | None = None
+        self._whitening: Whitening | None = None
         if weights is not None:
             copies = _copies(weights)
             kept = np.repeat(np.arange(len(weights)), copies)
@@ -112,7 +113,11 @@ class Group:
 
     @cached_property
     def sensing(self) -> Sensing:
-        matrix = self.matrix if self._lags is None else Filtered(self.matrix, self._lags)
+        matrix = (
+            self.matrix
+            if self._whitening is None
+            else Filtered(self.matrix, self._whitening.of_signal)
+        )
         weighted = matrix if self.weights is None else Reweighted(matrix, self.roots)
         return Centred(weighted, self._basis) if len(self._basis) else weighted
 
@@ -121,12 +126,12 @@ class Group:
         sensing = self.sensing
         return sensing.centre(self._values) if isinstance(sensing, Centred) else self._values
 
-    def filtered(self, problem: int, lags: Lags | None) -> Self:
-        """Return one problem, whose least squares fits what these `lags` do not predict."""
+    def filtered(self, problem: int, whitening: Whitening | None) -> Self:
+        """Return one problem, whose least squares fits the innovations."""
         other = copy(self)
         for cached in ("sensing", "targets", "_basis", "_values"):
             vars(other).pop(cached, None)
-        other.problems, other._lags = range(problem, problem + 1), lags
+        other.problems, other._whitening = range(problem, problem + 1), whitening
         other.y = self.y[None, problem - self.problems.start]
         return other
 
@@ -157,8 +162,8 @@ class Group:
             loadings = from_pairs(loadings).conj()
         coordinates = dots(values, self._basis) - (coefs @ loadings.T).real
         basis = self._basis * self.roots
-        if self._lags is not None:
-            basis -= self._lags.later(basis)
+        if self._whitening is not None:
+            basis = self._whitening.of_noise.transposed(basis)
         weights = self.covariates.weights_of(coordinates, basis)
         return self.covariates.intercepts(weights)
 
@@ -180,7 +185,7 @@ class Group:
     @cached_property
     def _basis(self) -> Floats:
         basis = self.covariates.basis
-        is_plain = self.weights is None and self._lags is None
+        is_plain = self.weights is None and self._whitening is None
         return basis if is_plain else orthonormal(self._fitted(basis))
 
     @cached_property
@@ -193,5 +198,5 @@ class Group:
 
     def _fitted(self, block: Floats) -> Floats:
         """Filter and weigh vectors as the rows of `sensing` are."""
-        block = block if self._lags is None else self._lags.innovations(block)
+        block = block if self._whitening is None else self._whitening.of_noise.apply(block)
         return block if self.weights is None else block * self.roots

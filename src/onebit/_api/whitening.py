@@ -10,7 +10,6 @@ from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._kernels.products import inner
 from onebit._sensing.centred import Centred
-from onebit._sensing.filtered import Lags
 from onebit._warnings import ModelWarning
 from onebit.results import PdascResult
 
@@ -62,8 +61,10 @@ def _may_be_coloured(group: Group, problem: int) -> bool:
     return max(map(abs, sums)) > _GLANCE * inner(y, y) / math.sqrt(len(y))
 
 
-def _filter(inputs: Inputs, group: Group, problem: int, result: PdascResult) -> Lags | None:
-    """Return the filter that predicts the residuals of a result, or None if they are white.
+def _filter(
+    inputs: Inputs, group: Group, problem: int, result: PdascResult
+) -> colour.Whitening | None:
+    """Return the filters that whiten the residuals of a result, or None if they are white.
 
     The comparator's own distortion follows the signal, and so is coloured if that is. For a signal
     with the share r of the variance before the comparator, the arcsine law gives it the share
@@ -86,4 +87,4 @@ def _filter(inputs: Inputs, group: Group, problem: int, result: PdascResult) -> 
         return None
     if not colour.is_coloured(residuals, group.parts, group.times, len(inputs.y)):
         return None
-    return colour.linear_prediction(residuals, group.parts, group.times)
+    return colour.whitening(residuals, fitted / group.roots, group.parts, group.times)

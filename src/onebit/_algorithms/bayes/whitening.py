@@ -26,26 +26,30 @@ from onebit._kernels.products import inner
 from onebit._sensing.centred import orthonormal, projected_away
 from onebit._sensing.filtered import Filtered
 
-_UNMISTAKABLE = 8  # Standard errors: 4.6 of the true ones, if colour triples their variance.
+_UNMISTAKABLE = 6  # Standard errors. The few false entries that pass hardly change the filter.
 
 
 def whitened(snapshot: Snapshot, fit: Fit, parts: int, times: Indices | None) -> Snapshot:
     """Return the problem whose noise is white, given a `fit` that takes no account of colour."""
-    (design, channel), lags = snapshot, colour.linear_prediction(residuals(fit), parts, times)
-    gradients, curvatures = fit.channel.score(fit.cavity)
+    (design, channel), (gradients, curvatures) = snapshot, fit.channel.score(fit.cavity)
     gains, weights = fit.channel.gains, fit.channel.weights
-    seen = fit.cavity.means / gains + gradients * gains / weights / np.mean(
-        curvatures * gains**2 / weights
+    noise = gradients * gains / weights / np.mean(curvatures * gains**2 / weights)
+    signal = projected_away(design.original.apply(fit.mean[None]), design.basis)[0]
+    of_noise, of_signal = colour.whitening(
+        residuals(fit)._replace(values=noise), signal, parts, times
     )
-    basis = orthonormal(np.vstack([lags.innovations(design.basis), lags.earlier(seen[None])]))
-    matrix = Filtered(design.original, lags)
-    design = Design(matrix, basis, design.intercept_parts, design.is_nonnegative)
-    return Snapshot(design, channel)
+    seen = (fit.cavity.means / gains + noise)[None]
+    basis = orthonormal(np.vstack([of_noise.apply(design.basis), seen - of_noise.apply(seen)]))
+    matrix = Filtered(design.original, of_signal)
+    return Snapshot(Design(matrix, basis, design.intercept_parts, design.is_nonnegative), channel)
 
 
 def unmistakable(snapshot: Snapshot, fit: Fit) -> Fit:
     """Return the `marginal` fit of the entries that colour is unlikely to have made."""
-    is_strong = np.abs(fit.mean) > _UNMISTAKABLE * inner(fit.mean, fit.mean) ** 0.5 * fit.errors
+    information = float(fit.channel.score(fit.cavity).curvatures.sum())  # Of a lone column.
+    is_strong = (
+        np.abs(fit.mean) * information**0.5 > _UNMISTAKABLE * snapshot.design.sensing.factors
+    )
     return marginal(snapshot, fit._replace(mean=fit.mean * is_strong))
 
 
