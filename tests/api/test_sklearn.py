@@ -1,8 +1,10 @@
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse
 
 import onebit
@@ -14,6 +16,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -125,3 +128,17 @@ def test_class_weights_move_the_decision_and_are_no_evidence():
 def test_bad_class_weights(problem, weight):
     with pytest.raises(ValueError, match="class_weight must be"):
         OneBitClassifier(class_weight=weight).fit(problem.Psi, (problem.y > 0).astype(int))
+
+
+def test_word_counts_are_weighed_in_their_own_units(outside_file):
+    data = scipy.io.loadmat(outside_file("BASEHOCK.mat"))
+    X, labels = scipy.sparse.csr_array(data["X"].astype(np.float32)), data["Y"].ravel()
+    is_held = np.arange(len(labels)) % 4 == 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", onebit.ConvergenceWarning)  # Some words always go together.
+        models = [OneBitClassifier(), LogisticRegression(C=0.3, max_iter=1000)]
+        chances = [
+            one.fit(X[~is_held], labels[~is_held]).predict_proba(X[is_held]) for one in models
+        ]
+    ours, ridge = (log_loss(labels[is_held], one) for one in chances)
+    assert ours < ridge

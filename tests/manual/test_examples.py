@@ -65,3 +65,11 @@ def test_gps_snapshots_show_weak_satellites(example, outside_file, options):
     output = example("gps.py", outside_file("gps-l1-4mhz-iq.bin"), *search, *options)
     found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)[:2]}
     assert found == pytest.approx({18: 2440, 25: 549}, abs=1)
+
+
+def test_gps_in_coloured_noise(example, outside_file):
+    search = "--satellites", 1, 2, 3, 5, 11, 13, 15, 20, 30, "--doppler", 3500, "--milliseconds", 2
+    output = example("gps.py", outside_file("gps-l1-12mhz-if.bin"), *search, "--decode")
+    found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)}
+    delays = {2: 5328, 5: 5610, 11: 11004, 13: 6006, 15: 9318, 20: 8172, 30: 4722}
+    assert found == pytest.approx(delays, abs=6)

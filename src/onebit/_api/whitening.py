@@ -57,6 +57,8 @@ def whitened_results(
 def _may_be_coloured(group: Group, problem: int) -> bool:
     """Tell at a glance whether neighbouring bits correlate, as under most coloured noise."""
     y = group.targets[problem - group.problems.start]
+    if (times := group.times) is not None:  # The copies of a repeated row are no colour.
+        y = y.reshape(-1, group.parts)[np.diff(times, prepend=-1) > 0].ravel()
     sums = (inner(y[lag:], y[:-lag]) for lag in range(1, 1 + 2 * group.parts))
     return max(map(abs, sums)) > _GLANCE * inner(y, y) / math.sqrt(len(y))
 

@@ -41,6 +41,7 @@ from onebit._arrays import Floats
 from onebit._kernels.vectors import inner, unit_length
 
 ROUGH, SETTLED = 0.2, 0.025  # Distances left to go, in posterior standard deviations.
+_FEW_RISES = 5
 
 
 class Propagation:
@@ -49,6 +50,7 @@ class Propagation:
     def __init__(self, prior: Prior, channels: list[Channel], engines: Sequence[Gaussian]) -> None:
         self.prior, self.channels, self.engines = prior, channels, engines
         self.moments, self._change = self.entry_cavity(), 0.0  # The prior's latest answer.
+        self._rises = 0
         self._trail: deque[Floats] = deque(maxlen=3)
 
     def run(self, iteration: Iteration, tolerance: float, least: int = 2) -> None:
@@ -93,11 +95,13 @@ class Propagation:
     def approach(self, step: float) -> float:
         """Cycle, and return the change, or less if the changes fall so fast that less is left.
 
-        Changes that fall by a ratio r leave r / (1 - r) times the last. Below r = 0.2 it is chance.
+        Changes that fall by a ratio r leave r / (1 - r) times the last. Below r = 0.2 it is chance,
+        and so is any fall in a run whose changes have often risen.
         """
         change = self.cycle(step)
-        ratio = min(max(change / step / (self._change or 1e-300), 0.2), 0.5)
-        self._change = change / step
+        ratio, self._change = change / step / (self._change or 1e-300), change / step
+        self._rises += ratio > 1
+        ratio = min(max(ratio, 0.2), 0.5) if self._rises <= _FEW_RISES else 0.5
         return change * ratio / (1 - ratio)
 
     def _is_steady(self) -> bool:

@@ -25,6 +25,7 @@ _MOST_FLIPPED = 0.95  # Of the codes that arrive at one level. Some must be true
 # Weak priors, worth this many observations, keep the estimates off zero.
 _NOISE_PRIOR, _FLIP_PRIOR = 1.5, 0.75
 _NOISE_WEIGHT = 0.1  # Of a change in log(noise), against one of the values in their errors.
+SLACK = 0.1  # A relative error of the noise that is no surprise, however many codes show it.
 _CERTAIN = 1e100  # The information on a parameter that is known.
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import log_ndtr, xlogy
 
 from onebit._algorithms.bayes.channels import quantiser
-from onebit._algorithms.bayes.channels.base import FIRST_RATE, Channel, Derivatives
+from onebit._algorithms.bayes.channels.base import FIRST_RATE, SLACK, Channel, Derivatives
 from onebit._algorithms.bayes.channels.likelihood import Likelihood
 from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats, Indices
@@ -162,13 +162,15 @@ class IntervalChannel(Channel):
         rows = np.array([by_noise, self._stray * (1 - inside) - self.flip_rate * inside]) / chance
         # While the noise is too large the two rows are proportional, so leave out their product.
         gradient, squares = dots(self.weights[None], np.vstack([rows, rows**2])).reshape(2, 2)
+        # Squares understate the information on a rate that is too high, whose step would hog the bound.
+        squares = np.maximum(squares, -2 * gradient)
         return Derivatives(gradient.tolist(), np.diag(squares).tolist(), [self.flip_rate], [0.5])
 
     def surprise(self, cavity: Moments) -> float:
         # The entropy would take a sum over all levels, so test for more noise or more strays.
         gradient, information, *_ = self.derivatives(cavity)
-        sizes = self.weights.max() * np.diag(information) + 1
-        return float(np.max(gradient / np.sqrt(sizes)))
+        sizes = np.diag(information)
+        return float(np.max((gradient - SLACK * sizes) / np.sqrt(self.weights.max() * sizes + 1)))
 
     def likelihood(self) -> Likelihood:
         return quantiser.Intervals(self, self._stray, self._contrast)

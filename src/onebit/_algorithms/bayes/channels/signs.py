@@ -17,7 +17,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from onebit._algorithms.bayes.channels import comparator
-from onebit._algorithms.bayes.channels.base import FIRST_RATE, LEAST_RATE, Channel, Derivatives
+from onebit._algorithms.bayes.channels.base import (
+    FIRST_RATE,
+    LEAST_RATE,
+    SLACK,
+    Channel,
+    Derivatives,
+)
 from onebit._algorithms.bayes.channels.likelihood import Likelihood, damped_solve
 from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats
@@ -78,7 +84,8 @@ class SignChannel(Channel):
         chances = np.minimum(comparator.chances(self, cavity)[0], 1 - LEAST_RATE)
         shortfalls = (1 - chances) * np.log(1 / chances - 1)
         variance = inner(self.weights**2, shortfalls**2 * chances / (1 - chances))
-        return inner(self.weights, shortfalls) / math.sqrt(variance + 1)
+        excess = inner(self.weights, shortfalls + SLACK / 2 * np.log(chances))
+        return excess / math.sqrt(variance + 1)
 
     def likelihood(self) -> Likelihood:
         return comparator.Signs(self)
