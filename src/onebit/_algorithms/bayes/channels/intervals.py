@@ -162,7 +162,7 @@ class IntervalChannel(Channel):
         rows = np.array([by_noise, self._stray * (1 - inside) - self.flip_rate * inside]) / chance
         # While the noise is too large the two rows are proportional, so leave out their product.
         gradient, squares = dots(self.weights[None], np.vstack([rows, rows**2])).reshape(2, 2)
-        # Squares understate the information on a rate that is too high, whose step would hog the bound.
+        # Squares understate what is known of a rate that is too high, whose step would be huge.
         squares = np.maximum(squares, -2 * gradient)
         return Derivatives(gradient.tolist(), np.diag(squares).tolist(), [self.flip_rate], [0.5])
 
