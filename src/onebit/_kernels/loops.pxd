@@ -1,6 +1,6 @@
 # Loops over single vectors. Sums and maxima run in four lanes, which need not wait for each other.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 
 cdef inline double dot(Py_ssize_t count, const double *first, const double *second) noexcept nogil:
@@ -78,7 +78,9 @@ cdef inline double kth_highest(double *values, Py_ssize_t count, Py_ssize_t k) n
     cdef Py_ssize_t i, above, equal, kept
     cdef double pivot, side
     while True:
-        pivot, above, equal, kept = values[(<size_t>count * 2654435761U >> 7) % count], 0, 0, 0
+        pivot, above, equal, kept = -INFINITY, 0, 0, 0
+        for i in range(min(count // (4 * k), 16) + 1):  # A high pivot suits a small k.
+            pivot = max(pivot, values[(<size_t>(count + i) * 2654435761U >> 7) % count])
         for i in range(count):
             above += values[i] > pivot
             equal += values[i] == pivot

@@ -58,6 +58,8 @@ cdef class Subspace(Continuation):
     def __init__(self, Source source not None, Py_ssize_t capacity):
         Continuation.__init__(self, source, capacity)
         rank = max(min(MOST_CORRELATIONS // self.n, MOST_RANK), 3)
+        if not source.norms:  # Then only exact residuals count, and those of one support span two.
+            rank = min(rank, 4)
         self.certificate = Certificate(self.m, self.n, rank, source.sweep_width)
         self.most_pending, self.speculates = self.certificate.most_points, source.sweep_width > 1
 

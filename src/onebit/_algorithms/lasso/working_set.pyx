@@ -26,6 +26,8 @@ from onebit._kernels.products import aligned_rows
 
 
 cdef Py_ssize_t AMPLE = 1 << 20  # Numbers of spare room that are cheaper than a copy later.
+# An operator's columns come a few at a time, and are given up at about this many numbers.
+cdef Py_ssize_t OPERATOR_ROOM = 1 << 24
 
 
 cdef class Source:
@@ -60,7 +62,7 @@ cdef class Source:
         """What sources have in common if one working set can serve them all."""
         return (
             self.m, self.n, self.width, self.dtype, self.has_columns, self.is_resident,
-            self.sweep_width, self.scratch_length,
+            self.sweep_width, self.scratch_length, self.norms != NULL,
         )
 
     def correlations(self, targets, int threads):
@@ -204,13 +206,16 @@ cdef class WorkingSet:
 
     cdef int fetch(self) except -1 nogil:
         """Make candidates of the nominees. Without columns, they must be admitted at once."""
-        cdef Py_ssize_t i, j, stop = self.fetched + self.width * self.nominated
+        cdef Py_ssize_t i, j, spare, stop = self.fetched + self.width * self.nominated
         if not self.nominated:
             return 0
         if stop > (self.capacity if self.source.has_columns else self.gram.shape[0]):
             with gil:
                 if self.source.has_columns:
-                    self.reserve(stop + max(stop // 2, min(4 * stop, AMPLE // self.m)))
+                    spare = min(4 * stop, AMPLE // self.m)
+                    if self.source.sweep_width == 1 and stop * self.m > AMPLE:
+                        spare = OPERATOR_ROOM // self.m
+                    self.reserve(stop + max(stop // 2, spare))
                 else:
                     self.grow(min(stop + max(min(stop, 192), stop // 8), self.n))
         for i in range(stop - self.fetched):
