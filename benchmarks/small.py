@@ -7,6 +7,17 @@ import onebit
 from . import problems
 
 SIZES = {"64x128": (64, 128, 3), "500x1000": (500, 1000, 5), "800x2000": (800, 2000, 10)}
+OPTIONS = (
+    "plain",
+    "prepared",
+    "intercept",
+    "standardize",
+    "thresholds",
+    "weights",
+    "counts",
+    "nonnegative",
+    "complex",
+)
 
 
 def ten_problems(m, n, s):
@@ -15,6 +26,28 @@ def ten_problems(m, n, s):
         onebit.simulate(m, n, s, sigma=0.2, flip=0.03, amplitudes=amplitudes, rng=seed)
         for seed, amplitudes in enumerate(5 * ["equal", "gaussian"])
     ]
+
+
+def with_option(option, m, n, s):
+    """Ten calls of `pdasc`, as Psi, y and keywords. A complex Psi has half the rows and columns."""
+    rng, calls = np.random.default_rng(0), []
+    for problem in ten_problems(m, n, s):
+        Psi, x, offset, keywords = problem.Psi, problem.x, 0, {}
+        if option == "complex":
+            Psi, x = np.sqrt(2) * problems.complex_normal(rng, m // 2, n // 2), x.view(complex)
+        elif option == "intercept":
+            offset, keywords = 0.3, {"intercept": True}
+        elif option == "thresholds":
+            offset = rng.standard_normal(m) / 2
+            keywords = {"thresholds": -offset}
+        elif option in ("weights", "counts"):
+            weights = rng.uniform(0.5, 1.5, m) if option == "weights" else rng.integers(0, 3, m)
+            keywords = {"weights": weights}
+        elif option in ("standardize", "nonnegative"):
+            x, keywords = np.abs(x) if option == "nonnegative" else x, {option: True}
+        y = problems.bits(rng, (Psi @ x + offset).view(float)).view(Psi.dtype)
+        calls.append((onebit.prepare(Psi) if option == "prepared" else Psi, y, keywords))
+    return calls
 
 
 def batch(m, n, s, count=128):
@@ -33,6 +66,17 @@ class Single:
     def time_ten(self, size, solver):
         for problem in self.problems:
             getattr(onebit, solver)(problem.Psi, problem.y)
+
+
+class Options:
+    params, param_names = (list(SIZES)[:2], OPTIONS), ("size", "option")
+
+    def setup(self, size, option):
+        self.calls = with_option(option, *SIZES[size])
+
+    def time_ten(self, size, option):
+        for Psi, y, keywords in self.calls:
+            onebit.pdasc(Psi, y, **keywords)
 
 
 class Batch:

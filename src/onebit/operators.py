@@ -125,7 +125,7 @@ class Cosine(_Rows):
     rows : array, optional
         The rows to keep, as distinct flat indices in any order, or as a mask. By default, all.
     signs : array, optional
-        -1 or +1 for each entry of x. Random ones make every x look like noise to the transform.
+        -1 or +1 for each entry of x. Random ones spread a smooth x over all the rows.
 
     Examples
     --------

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.fft
 import scipy.linalg
+from checks import worst_kkt
 from numpy.testing import assert_allclose, assert_array_equal
 from operators import Products, Tabled
 
@@ -205,3 +206,20 @@ def test_a_prepared_operator_pickles():
     drawn = onebit.simulate(300, 512, 3, sensing="hadamard", rng=0)
     prepared = pickle.loads(pickle.dumps(onebit.prepare(drawn.Psi)))
     assert_array_equal(onebit.pdasc(prepared, drawn.y).x, onebit.pdasc(drawn.Psi, drawn.y).x)
+
+
+@pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
+@KINDS
+@pytest.mark.parametrize("n", [1, 2, 4, 16, 256])
+def test_zero_equal_and_nearly_parallel_columns(kind, n):
+    """A few rows, or the lowest ones alone, leave the columns dependent."""
+    rng, n = np.random.default_rng(n), n + (kind is not Hadamard and n > 1)
+    for m in sorted({1, 2, n // 4, n // 2, n} & {*range(1, n + 1)}):
+        for rows in (np.arange(m), np.arange(n - m, n), rng.permutation(n)[:m]):
+            Psi = kind(n, rows)
+            stored, y = Psi @ np.eye(n), rng.standard_normal(m)
+            if kind is Fourier:
+                stored, y = np.r_[stored.real, stored.imag], complex_normal(rng, m)
+            path = onebit.lasso_path(Psi, y, rho=0.7, max_grid=12, max_support=n, real=True)
+            target = np.r_[y.real, y.imag] if kind is Fourier else y
+            assert worst_kkt(stored, target, path) < 1e-9

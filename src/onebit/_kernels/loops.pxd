@@ -59,18 +59,25 @@ cdef inline void normalise(Py_ssize_t count, const double *x, double *unit) noex
             unit[j] /= length
 
 
-cdef inline void project_away(
+cdef inline double project_away(
     Py_ssize_t length, double *vector, Py_ssize_t rank, const double *basis
 ) noexcept nogil:
     """Leave the part of a vector that is orthogonal to the orthonormal rows of `basis`.
 
-    A second round removes the rounding error of a large mean.
+    Returns the share of its square that is left. If that is under a half, a second round removes
+    the rounding error of the first, and by Kahan's argument two are enough.
     """
     cdef Py_ssize_t k
-    cdef const double *row
-    for k in range(2 * rank):
-        row = basis + k % rank * length
-        add_multiple(length, -dot(length, row, vector), row, vector)
+    cdef double along, left = 0, removed = 0
+    for _ in range(2):
+        for k in range(rank):
+            along = dot(length, basis + k * length, vector)
+            add_multiple(length, -along, basis + k * length, vector)
+            removed += along * along
+        left = dot(length, vector, vector)
+        if left >= removed:
+            break
+    return left / (left + removed) if removed else 1
 
 
 cdef inline double kth_highest(double *values, Py_ssize_t count, Py_ssize_t k) noexcept nogil:

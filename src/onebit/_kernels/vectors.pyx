@@ -56,12 +56,9 @@ def centred(vectors, basis, double negligible):
     cdef Py_ssize_t count = len(vectors), rank = len(basis), m = vectors.shape[1]
     cdef double *row = doubles_of(vectors, count * m)
     cdef const double *directions = doubles_of(basis, rank * m)
-    cdef double square
     with nogil:
         for _ in range(count):
-            square = dot(m, row, row)
-            project_away(m, row, rank, directions)
-            if dot(m, row, row) < negligible * negligible * square:
+            if project_away(m, row, rank, directions) < negligible * negligible:
                 memset(row, 0, m * sizeof(double))
             row += m
     return vectors

@@ -57,7 +57,6 @@ class Subsampled(Operator):
         self._transform, self._rows, self._signs = transform, rows, signs
         m, n = self.shape = len(rows), len(signs)
         self.dtype, self.product_work = np.dtype(transform.dtype), 40.0 * (m + n)
-        self.columns_per_sweep = min(n // m, 16)
         self._table = transform.table(self._mask(np.ones(m)))
         self.norms = np.sqrt(self._table.squares())
 

@@ -175,7 +175,7 @@ cdef class InPlace(Source):
     ) noexcept nogil:
         """Set `count` rows of `out` to these columns."""
         cdef Py_ssize_t i, j
-        cdef double whole, scale
+        cdef double scale
         cdef double *column
         if self.lines.type == OF_SINGLE:
             gather(<const float *>self.lines.data, self, indices, count, out, stride)
@@ -185,10 +185,8 @@ cdef class InPlace(Source):
             column, scale = out + j * stride, self.scales[indices[j]] if self.scales else 1
             for i in range(self.m if self.gains else 0):
                 column[i] *= self.gains[i]
-            if self.rank:
-                whole = dot(self.m, column, column)
-                project_away(self.m, column, self.rank, self.basis)
-                scale *= dot(self.m, column, column) > CONSTANT * whole
+            if self.rank and project_away(self.m, column, self.rank, self.basis) <= CONSTANT:
+                scale = 0
             if scale != 1:
                 copy_scaled(self.m, scale, column, column)
 

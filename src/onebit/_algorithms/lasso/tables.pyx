@@ -70,6 +70,7 @@ cdef class Table(Source):
                 rows = doubles_of(block, (last - first) * last)
                 for i in range(first, last):
                     copy_scaled(i + 1, 1.0 / self.m, rows + (i - first) * last, &working.gram[i, 0])
+                    working.gram[i, i] = max(working.gram[i, i], 0)  # A zero may round to less.
             for j in range(last):
                 for i in range(max(first, j + 1), last):
                     working.gram[j, i] = working.gram[i, j]

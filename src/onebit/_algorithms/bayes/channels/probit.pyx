@@ -6,7 +6,7 @@ noise is the unit of the values, so the prior on it becomes one on ``|w|``. The 
 learnt in their logarithms, and are equal unless the bits clearly say otherwise.
 """
 
-from libc.math cimport exp, fabs, sqrt
+from libc.math cimport M_PI_2, exp, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from onebit._algorithms.bayes.channels.comparator cimport Bits, Terms, terms_of_value
@@ -23,9 +23,10 @@ cdef enum:
     MOST = 6  # Parameters: two parts of an intercept, thresholds, the signal, and two rates.
     MOST_STEPS = 100
 
-cdef double SETTLED = 2e-3  # The squared length of a last step, in standard errors.
+cdef double SETTLED = 1e-2  # The squared length of a last step, in standard errors.
+cdef double LEAST_UNEXPLAINED = 0.07  # At the start. Sampling error hides any smaller share.
 cdef double APART = signs._APART, NOISE_PRIOR = base._NOISE_PRIOR, FLIP_PRIOR = base._FLIP_PRIOR
-cdef double FIRST_NOISE = base.FIRST_NOISE, FIRST_RATE = base.FIRST_RATE
+cdef double FIRST_RATE = base.FIRST_RATE
 cdef double LEAST_RATE = base.LEAST_RATE, MOST_FLIPPED = base._MOST_FLIPPED
 
 
@@ -81,9 +82,11 @@ cdef void maximise(Model *model) noexcept nogil:
     model.shares[1] = (1 + balance / (total + 1)) / 2
     model.shares[0] = 1 - model.shares[1]
     model.bits.lost = model.bits.gained = FIRST_RATE * (1 - fabs(balance) / total) + LEAST_RATE
-    for i in range(k):  # Least squares gives the direction.
+    # Least squares gives the direction, and has the length |w| sqrt(2 / (pi (1 + |w|^2))).
+    for i in range(k):
         model.w[i] = dot(m, model.bits.y, model.columns + i * m) / m
-    copy_scaled(k, 1 / (FIRST_NOISE * (sqrt(dot(k, model.w, model.w)) + 1e-9)), model.w, model.w)
+    cdef double explained = M_PI_2 * dot(k, model.w, model.w) / (1 - 2 * model.bits.lost) ** 2
+    copy_scaled(k, sqrt(M_PI_2 / max(1 - explained, LEAST_UNEXPLAINED)), model.w, model.w)
 
     for _ in range(MOST_STEPS):
         differentiate(model)
