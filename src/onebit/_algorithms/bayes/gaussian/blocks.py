@@ -16,9 +16,6 @@ from onebit._algorithms.bayes.moments import Moments, Scores
 from onebit._arrays import Floats, Indices
 from onebit._kernels.products import combine, dots
 
-# Of an entry, over that of its cavity. A site that is surer locks in an early mistake.
-_LEAST_VARIANCE, _MOST_VARIANCE = 0.03, 0.95
-
 
 class Blocks:
     """The `Gaussian` of a `design` that is ``kron(eye(count), block)[rows]``.
@@ -54,9 +51,7 @@ class Blocks:
         cavity, old = self.entry_cavity, self._marginals
         means = old.means + step * (moments.means - old.means)
         variances = old.variances + step * (moments.variances - old.variances)
-        variances = variances.clip(
-            _LEAST_VARIANCE * cavity.variances, _MOST_VARIANCE * cavity.variances
-        )
+        variances = np.minimum(variances, 0.95 * cavity.variances)  # A proper site.
         precisions = 1 / variances - 1 / cavity.variances
         self._sites = (
             precisions.ravel(),

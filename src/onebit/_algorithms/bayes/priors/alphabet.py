@@ -6,6 +6,8 @@ from onebit._algorithms.bayes.moments import Inclusion, Moments
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots
 
+_LEAST_VARIANCE = 0.03  # Of the cavity's. A site that is surer would lock in an early mistake.
+
 
 class Points:
     """The rows of `points` are equally likely. They fix the length of w, so nothing is learnt."""
@@ -21,15 +23,19 @@ class Points:
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
     def update(self, cavity: Moments) -> Moments:
-        means, squares = np.hsplit(combine(self.chances(cavity), self._powers), 2)
-        return Moments(np.ascontiguousarray(means), np.maximum(squares - means**2, 0))
+        means, variances = self._moments(self.chances(cavity))
+        return Moments(means, np.maximum(variances, _LEAST_VARIANCE * cavity.variances))
 
     def posterior(self, cavity: Moments) -> tuple[Floats, Inclusion]:
-        chances, (means, variances) = self.chances(cavity), self.update(cavity)
+        means, variances = self._moments(chances := self.chances(cavity))
         nonzero = np.minimum((chances * self._points.any(axis=1)).sum(axis=1), 1)
         return variances, Inclusion(
             nonzero, (chances * (dots(means, self._points) <= 0)).sum(axis=1)
         )
+
+    def _moments(self, chances: Floats) -> Moments:
+        means, squares = np.hsplit(combine(chances, self._powers), 2)
+        return Moments(np.ascontiguousarray(means), np.maximum(squares - means**2, 0))
 
     @property
     def _powers(self) -> Floats:

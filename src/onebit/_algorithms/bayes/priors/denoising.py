@@ -40,7 +40,7 @@ class Denoising:
 
     def update(self, cavity: Moments) -> Moments:
         variance, square = float(cavity.variances[0, 0]), float(np.mean(cavity.means**2))
-        scale = _SIZE / max(square - variance, 0.01 * square, 1e-300) ** 0.5
+        scale = _SIZE / max(square - variance, 0.01 * max(square, variance)) ** 0.5
         sigma, means, slope = scale * variance**0.5, np.empty_like(cavity.means), 0.0
         for part, out in zip(cavity.means.T, means.T, strict=True):
             noisy = scale * part
@@ -51,7 +51,7 @@ class Denoising:
             divergences = dots(self._probe[None], nudged - rivals)[0] / (_NUDGE * sigma)
             weights = np.full(len(rivals), 1 / len(rivals))
             if self._is_white and len(rivals) > 1:
-                weights += _towards_least_risk(noisy, rivals, sigma**2 * divergences)
+                weights += _towards_least_risk(noisy, rivals, divergences, sigma**2)
             out[:] = combine(weights[None], rivals)[0] / scale
             slope += inner(weights, divergences) / means.size
         slope = min(max(slope, _LEAST_SLOPE), _MOST_SLOPE)
@@ -69,17 +69,16 @@ class Denoising:
         return np.maximum(rivals, 0) if self._is_nonnegative else rivals
 
 
-def _towards_least_risk(noisy: Floats, rivals: Floats, optimism: Floats) -> Floats:
+def _towards_least_risk(
+    noisy: Floats, rivals: Floats, divergences: Floats, variance: float
+) -> Floats:
     """Return the change to equal weights that minimises Stein's estimate of the error.
 
-    A rival's product with the signal is that with the `noisy` one, less its `optimism`. That is
-    known only to about the variance of the noise times some tens, so a ridge keeps the weights near
-    equal unless the rivals differ by more.
+    A rival's product with the signal is about that with the `noisy` one, less the noise's variance
+    times its divergence. That is uncertain too, so a ridge keeps the weights near equal unless the
+    rivals differ by more than a few entries' worth of noise.
     """
-    count, mean = len(rivals), rivals.mean(axis=0)
-    differences = rivals - mean
-    gains = dots((noisy - mean)[None], differences)[0] - (optimism - optimism.mean())
-    ridge = _RIDGE * inner(noisy - mean, noisy - mean) / len(noisy) + 1e-300
-    return np.asarray(
-        np.linalg.solve(dots(differences, differences) + ridge * np.eye(count), gains)
-    )
+    mean = rivals.mean(axis=0)
+    differences, optimism = rivals - mean, variance * (divergences - divergences.mean())
+    gram = dots(differences, differences) + _RIDGE * variance * np.eye(len(rivals))
+    return np.asarray(np.linalg.solve(gram, dots((noisy - mean)[None], differences)[0] - optimism))
