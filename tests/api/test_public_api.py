@@ -155,7 +155,7 @@ LAYERS = [
     "_kernels _pdas",
     "_sensing",
     "_algorithms",
-    "_api _formats baselines",
+    "_api _formats baselines cython_api operators priors",
     "_cli _experiments plot sklearn",
 ]
 LEVELS = {name: number for number, names in enumerate(LAYERS) for name in names.split()}

@@ -22,6 +22,7 @@ RESULTS = {
     "decode": lambda: onebit.decode(PSI, Y, intercept=True),
     "complex": lambda: onebit.decode(COMPLEX, signs(COMPLEX @ DRAWN.x[:, 0]), intercept=True),
     "nothing found": lambda: onebit.decode(PSI, np.ones(120), thresholds=1.0),
+    "symbols": lambda: onebit.decode(PSI, BATCH, prior=onebit.priors.Alphabet([-1, 0, 1])),
     "batch": lambda: onebit.decode(PSI, BATCH),
     "empty batch": lambda: onebit.pdasc(PSI, BATCH)[:0],
     "pdasc": lambda: onebit.pdasc(PSI, BATCH, intercept=True),
@@ -31,6 +32,7 @@ RESULTS = {
     "path": lambda: onebit.lasso_path(PSI, Y),
     "paths": lambda: onebit.lasso_path(PSI, BATCH),
     "spectrum": lambda: onebit.spectrum(TONE),
+    "plane": lambda: onebit.spectrum(TONE, np.indices((8, 8)).reshape(2, -1).T, count=1),
     "no tones": lambda: onebit.spectrum(np.ones((8, 2))),
     "problem": lambda: DRAWN,
     "progress": lambda: onebit.results.Progress(
@@ -59,7 +61,7 @@ def assert_same(found, expected):
         assert_array_equal(found, expected, strict=True)
 
 
-@pytest.mark.filterwarnings("ignore::onebit.NoSignalWarning")
+@pytest.mark.filterwarnings("ignore::onebit.OneBitWarning")
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_result_comes_back_whole(name):
     onebit.save("result", result := RESULTS[name]())
@@ -76,6 +78,11 @@ def test_old_pickles_can_be_converted(version):
     for result in filter(dataclasses.is_dataclass, stored.values()):
         onebit.save("a.npz", result)
         assert_same(onebit.load("a.npz"), result)
+
+
+def test_loaded_result_predicts():
+    onebit.save("a.npz", result := onebit.decode(PSI, Y))
+    assert_array_equal(onebit.load("a.npz").predict(PSI[:9]), result.predict(PSI[:9]))
 
 
 def test_loaded_tones_keep_their_periodogram():

@@ -2,6 +2,8 @@
 
 import argparse
 import inspect
+import math
+import re
 import time
 import warnings
 from collections.abc import Callable
@@ -16,16 +18,24 @@ from onebit._cli.sources import Variable, blaming
 from onebit._cli.terminal import plain_warnings, progress_line
 from onebit._cli.variables import find_extra, find_problem
 from onebit._formats.writers import write_results
+from onebit.priors import Smooth
 from onebit.results import Batch
 
 _METHODS: dict[str, Callable[..., Any]] = {
     name: getattr(onebit, name) for name in ("decode", "pdasc", "least_squares", "pdas")
 } | {name: getattr(onebit.baselines, name) for name in onebit.baselines.__all__}
 # Flags that become the solver's arguments, by the name of the argument.
-_MODEL = ("intercept", "thresholds", "weights", "edges", "nonnegative", "real", "joint")
+_MODEL = ("intercept", "thresholds", "weights", "edges", "nonnegative", "real", "joint", "whiten")
 _FLAGS = {name: f"--{name}" for name in (*_MODEL, "threads", "select", "lam", "flips")}
-_FLAGS["s"] = "--sparsity"
+_FLAGS |= {"s": "--sparsity", "prior": "--shape"}
 _ARRAYS = ("thresholds", "weights", "edges")  # Given as numbers, a variable's name or a file.
+
+
+def _smooth(text: str) -> Smooth:
+    """Return the prior for a shape such as 256x256."""
+    if not re.fullmatch(r"[1-9]\d*([xX,][1-9]\d*){0,2}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a shape such as 1024, 256x256 or 9x9x9")
+    return Smooth([int(length) for length in re.split("[xX,]", text)])
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="the matrix, and perhaps the bits too")
     add("bits_file", type=Path, nargs="?", metavar="BITS", help="the bits, if they are not in DATA")
-    flags.add_writing(parser, "the estimate and the path")
+    flags.add_writing(parser, "the estimate and the path, or with --shape the picture")
     flags.add_capture(parser)
 
     reading = parser.add_argument_group("reading")
@@ -54,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--nonnegative", **switch, help="no entry of x is negative")
     add("--real", **switch, help="x is real, although the matrix and the bits are complex")
     add("--joint", **switch, help="the columns of the bits are snapshots with one support")
+    add("--whiten", action=either, help="whether the rows are in time order, in coloured noise")
+    add("--shape", dest="prior", type=_smooth, metavar="HxW", help="x is a picture of this shape")
     add("--threads", type=int, metavar="N", help="the most threads to use")
     add("--select", choices=["auto", "vote", "ebic"], help="the rule of pdasc")
     add("--lam", type=float, help="the penalty of pdas")
@@ -68,6 +80,12 @@ def run(options: argparse.Namespace) -> None:
     flags.check_destinations(options, [Path(name) for name in named if name])
     Psi, y, matrix, bits, files, window = find_problem(options)
     (m, n), count = Psi.shape, y.size // Psi.shape[0]
+    shape = options.prior and options.prior.shape
+    if shape and math.prod(shape) != n:
+        raise ValueError(
+            f"--shape {'x'.join(map(str, shape))} has {math.prod(shape)} entries, "
+            f"but {matrix} has {n} columns"
+        )
     if np.isin(y, (0, 1)).all() and not np.iscomplexobj(y):
         y = y > 0  # Most formats store booleans as numbers, which pdas would take as they are.
     sources = {"Psi": matrix, "y": bits}
@@ -95,11 +113,13 @@ def run(options: argparse.Namespace) -> None:
 
     if options.output:
         write_results(options.output, results)
-    if options.plot:
+    if options.plot and shape:
+        picture.draw_shaped(options.plot, results[0], truths[0], shape)
+    elif options.plot:
         behind = picture.path_behind(results[0], Psi, y, arguments)
         picture.draw(options.plot, results[0], truths[0], behind)
     facts = {"method": options.method, "matrix": str(matrix), "bits": str(bits), "m": m, "n": n}
-    facts |= {"seconds": seconds, "warnings": messages}
+    facts |= {"seconds": seconds, "warnings": messages, "shape": shape and list(shape)}
     facts["skipped"] = rows.skipped_parts(sources.values())
     facts |= {"notes": window.notes if window else []} | flags.destinations(options)
     problems = list(map(summary.describe, results, truths))

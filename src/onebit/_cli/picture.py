@@ -49,6 +49,34 @@ def draw(path: Path, result: Estimate, truth: Array | None, behind: PdascResult 
             onebit.plot.path(behind, ax=axes[1])
 
 
+def draw_shaped(path: Path, result: Estimate, truth: Array | None, shape: tuple[int, ...]) -> None:
+    """Write a waveform, a picture or the middle slice of a volume, beside any truth."""
+    signals = {"Estimate": result.x}
+    if truth is not None:
+        signals["Truth"] = truth / (np.linalg.norm(truth) or 1)
+    is_complex = any(map(np.iscomplexobj, signals.values()))
+    shown = {k: (abs(v) if is_complex else v).reshape(shape).squeeze() for k, v in signals.items()}
+    quantity, axes_count = "Magnitude" if is_complex else "Value", shown["Estimate"].ndim
+    if axes_count < 2:
+        with _figure(path, 8) as figure:
+            axes = figure.subplots()
+            for label, values in shown.items():
+                axes.plot(values, linewidth=1, label=label)
+            axes.set(xlabel="Index", ylabel=quantity)
+            axes.legend()
+        return
+    if axes_count == 3:
+        middle = shape[0] // 2
+        shown = {f"{label}, slice {middle}": values[middle] for label, values in shown.items()}
+    low, high = np.min([*shown.values()]), np.max([*shown.values()])
+    with _figure(path, 4.5 * len(shown) + 1, 4.5) as figure:
+        panels = figure.subplots(1, len(shown), squeeze=False)[0]
+        for axes, (label, values) in zip(panels, shown.items(), strict=True):
+            image = axes.imshow(values, cmap="gray", vmin=low, vmax=high)
+            axes.set_title(label)
+        figure.colorbar(image, ax=panels, label=quantity)
+
+
 def draw_tones(path: Path, result: SpectrumResult, unit: str, centre: float | None) -> None:
     """Write the tones over the periodogram."""
     with _figure(path, 8) as figure:

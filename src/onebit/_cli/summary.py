@@ -55,7 +55,10 @@ def as_text(run: dict[str, Any], problems: Sequence[dict[str, Any]]) -> str:
         support = facts["support"]
         shown = " ".join(map(str, support[:_MOST_SHOWN])) + " ..." * (len(support) > _MOST_SHOWN)
         found = f"{shown} ({len(support)} in all, counting from 0)" if support else "empty"
-        lines.append(f"  {'support':<10} {found}")
+        if run.get("shape") and support:  # Every entry is in the support.
+            lines.append(f"  {'shape':<10} {' x '.join(map(str, run['shape']))}")
+        else:
+            lines.append(f"  {'support':<10} {found}")
         shared = [entries for entries in facts.get("credible_sets", ()) if len(entries) > 1]
         lines += [f"  {'one of':<10} {' '.join(map(str, e))}" for e in shared[:_MOST_SHOWN]]
         if len(shared) > _MOST_SHOWN:

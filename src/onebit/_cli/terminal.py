@@ -1,6 +1,7 @@
 """Names, warnings and progress, as a terminal should show them."""
 
 import io
+import re
 import sys
 import threading
 import time
@@ -21,6 +22,13 @@ def escape_unprintable() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+def _with_flags(message: str) -> str:
+    """Rewrite advice for Python as it can be followed from a shell."""
+    return re.sub(r"\b(whiten|intercept)=True", r"--\1", message).replace(
+        "whiten=False", "--no-whiten"
+    )
+
+
 @contextmanager
 def plain_warnings() -> Iterator[list[str]]:
     """Print each warning as one line when the block ends, and add it to the yielded list."""
@@ -28,7 +36,7 @@ def plain_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OneBitWarning)
         yield messages
-    messages += dict.fromkeys(str(warning.message) for warning in caught)
+    messages += dict.fromkeys(_with_flags(str(warning.message)) for warning in caught)
     for message in messages:
         print("onebit: warning:", message, file=sys.stderr)
 
