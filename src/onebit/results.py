@@ -303,23 +303,26 @@ class SpectrumResult:
 
     Attributes
     ----------
-    frequencies : ndarray, shape (count,)
-        Sorted, in cycles per unit of the positions.
-    stderr : ndarray, shape (count,)
-        Their standard errors.
+    frequencies : ndarray, shape (count,), or (count, d) for positions on d axes
+        Sorted, in cycles per unit of the positions, which for dates and durations is in hertz.
+    stderr : ndarray, shaped like `frequencies`
+        Their standard errors, under the noise floor at each.
     amplitudes : ndarray of complex, shape (count,) or (count, k)
-        With their phases at position zero, and on the scale of `waveform`.
+        With their phases at position zero, or at the earliest date or duration, and on the scale of
+        `waveform`.
     waveform : ndarray, shaped like y
         ``exp(2j * pi * outer(positions, frequencies)) @ amplitudes``, or for real y its real part.
-        Each snapshot has unit length; all zeros if nothing was found.
+        On several axes, ``positions @ frequencies.T`` takes the place of the outer product. Each
+        snapshot has unit length; all zeros if nothing was found.
     norm : float, ndarray of shape (k,), or None
         With thresholds or several edges, the length of each snapshot's signal, so that
         ``norm * waveform`` and ``norm * amplitudes`` are in their units.
     noise : float
-        The noise before the comparator, over the root mean square of the signal.
+        The noise before the comparator, over the root mean square of the signal. It is that of all
+        frequencies, with any tones outside the band. For a sigma-delta stream it is the bits' error.
     flip_rate : float
         The fraction of bits flipped after the comparator. At low SNR, flips and noise can pass for
-        each other.
+        each other. Flips are white, so the lowest point of a coloured floor limits them.
     converged : bool
         False after a `ConvergenceWarning` or a stop by the callback.
     """
@@ -334,7 +337,8 @@ class SpectrumResult:
     converged: bool
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{frequency:.6g}" for frequency in self.frequencies[:6])
+        rows = (", ".join(f"{part:.6g}" for part in np.ravel(f)) for f in self.frequencies[:6])
+        shown = ", ".join(rows if self.frequencies.ndim == 1 else (f"({row})" for row in rows))
         more = f", ... {len(self.frequencies)} in all" if len(self.frequencies) > 6 else ""
         norm = f"norm={self.norm:.3g}, " if isinstance(self.norm, float) else ""
         return (

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.atoms import synthesis
+from onebit._algorithms.tones.find import Tones, find_tones
 from onebit._algorithms.tones.periodogram import outline
-from onebit._algorithms.tones.search import Tones, find_tones
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
 from onebit._api.samples import Samples
@@ -26,6 +26,7 @@ def spectrum(
     *,
     count: int | None = None,
     band: ArrayLike | None = None,
+    whiten: bool | None = None,
     thresholds: ArrayLike | None = None,
     edges: ArrayLike | None = None,
     threads: int | None = None,
@@ -86,6 +87,7 @@ def spectrum(
     with solver_call(
         "pass fewer samples or snapshots, or a lower count", threads, callback
     ) as call:
+        whiten = None if whiten is None else options.flag("whiten", whiten)
         samples = Samples(y, positions, band, thresholds, edges)
         if count is not None:
             count = options.integer("count", count, most=samples.record.most_tones)
@@ -95,7 +97,7 @@ def spectrum(
             result = _nothing(samples, converged=True)
         else:
             iteration = Iteration(call.reporter(0))
-            tones = find_tones(samples.record, count, iteration)
+            tones = find_tones(samples.record, count, whiten, iteration)
             if not iteration.is_stopped:
                 warn_of_tones(call, samples, tones)
             result = (
@@ -131,7 +133,8 @@ def _result(samples: Samples, tones: Tones) -> SpectrumResult:
     amplitudes = np.where(signs > 0, amplitudes, amplitudes.conj()) * np.exp(-2j * np.pi * turns)
     frequencies = _per_unit(samples, bins)
     waves = synthesis(aperture.times, frequencies * aperture.span, amplitudes)
-    lengths = row_norms(as_pairs(waves) if aperture.is_complex else waves.real)
+    values = as_pairs(waves) if aperture.is_complex else waves.real
+    lengths, noise = row_norms(values), fit.relative_noise(values)
     divisors, order = np.where(lengths > 0, lengths, 1)[:, None], np.lexsort(frequencies.T[::-1])
     waves /= divisors
     # The fit's phases are those at the centre of the positions.
@@ -143,7 +146,7 @@ def _result(samples: Samples, tones: Tones) -> SpectrumResult:
         amplitudes=_by_column(samples, amplitudes[:, order]),
         waveform=_by_column(samples, waves if aperture.is_complex else waves.real),
         norm=_norm(samples, lengths / (fit.known_unit or np.nan)),
-        noise=fit.relative_noise,
+        noise=noise,
         flip_rate=float(fit.channel.flip_rate),
         converged=tones.converged and tones.is_complete,
     )

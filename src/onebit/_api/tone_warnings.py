@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from onebit._algorithms.tones.search import MOST_TONES, Tones
+from onebit._algorithms.tones.find import Tones
+from onebit._algorithms.tones.search import MOST_TONES
 from onebit._api.call import Call
 from onebit._api.positions import CURE_OF_ROUNDING
 from onebit._api.samples import Samples

@@ -57,6 +57,11 @@ class Aperture:
         """The real numbers in one sample."""
         return 2 if self.is_complex else 1
 
+    @property
+    def wraps(self) -> list[bool]:
+        """Whether the frequencies that are searched run round in a circle along each axis."""
+        return [bool(p and (self.is_complex or axis)) for axis, p in enumerate(self.periods)]
+
     def folded(self, frequencies: Floats) -> Floats:
         """Return the aliases of `frequencies` that the search keeps."""
         frequencies = self._wrapped(frequencies)

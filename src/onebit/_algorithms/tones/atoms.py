@@ -18,7 +18,8 @@ from onebit._kernels.products import combine, dots
 
 _BLOCK = 1 << 17  # Numbers in a block, over all snapshots, to stay in the cache...
 _LEAST_POSITIONS = 64  # ...unless its rows would be too short for the kernels.
-_MOST_KEPT = 1 << 23  # A larger X is made again for each pass.
+_PANEL = 48  # Rows. Symmetric products skip the panels below the diagonal.
+_MOST_KEPT = 1 << 24  # A larger X is made again for each pass.
 
 
 class Atoms:
@@ -40,8 +41,14 @@ class Atoms:
         grams = np.zeros((len(shifts), self._size, self._size))
         sums = np.zeros((len(shifts), self._size))
         for columns, _, rows in self._blocks():
-            grams += _weighted_dots(rows, precisions[:, columns], rows)
+            for start in range(0, self._size, _PANEL):
+                panel = slice(start, start + _PANEL)
+                grams[:, panel, start:] += _weighted_dots(
+                    rows[panel], precisions[:, columns], rows[start:]
+                )
             sums += dots(shifts[:, columns], rows)
+        if self._size > _PANEL:
+            grams = np.triu(grams) + np.triu(grams, 1).transpose(0, 2, 1)
         return grams, sums
 
     def values(self, coefficients: Floats) -> Floats:
@@ -61,12 +68,20 @@ class Atoms:
     def moments(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
         """Return the mean and variance of each entry of ``w X``, given those of w."""
         count = len(means)
-        values, variances = np.empty((2, count, self._columns))
-        stacked = covariances.reshape(count * self._size, self._size)
+        values, variances = np.zeros((2, count, self._columns))
+        if self._size > _PANEL:
+            covariances = np.triu(covariances) + np.triu(covariances, 1)
+        panels = {
+            start: covariances[:, start : start + _PANEL, start:].reshape(-1, self._size - start)
+            for start in range(0, self._size, _PANEL)
+        }
         for columns, _, rows in self._blocks():
             values[:, columns] = combine(means, rows)
-            spread = combine(stacked, rows).reshape(count, *rows.shape)
-            variances[:, columns] = np.einsum("lji,ji->li", spread, rows)
+            for start, panel in panels.items():
+                spread = combine(panel, rows[start:]).reshape(count, -1, rows.shape[1])
+                variances[:, columns] += np.einsum(
+                    "lji,ji->li", spread, rows[start : start + _PANEL]
+                )
         return values, variances
 
     def overlaps(

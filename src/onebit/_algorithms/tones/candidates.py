@@ -11,18 +11,15 @@ to the evidence. The periodogram of g gives the numerator everywhere, and the de
 worked out at its highest peaks. Beside a present tone both are small, so its flanks are tried too.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.fit import Fit
-from onebit._algorithms.tones.periodogram import Periodogram
 from onebit._arrays import Floats
 
 _PEAKS = 6
-_FLANK = 0.5  # In bins.
+_FLANK, _BESIDE = 0.5, 4  # In bins.
 _FEW_POINTS = 64  # A grid this small is weighed in full.
 _BATCH = 1 << 21  # Numbers held for the candidates that are weighed together.
 # Forecasts differ this much by chance, which must not favour an alias outside the usual band.
@@ -46,27 +43,22 @@ def candidates(fit: Fit, may_stray: bool = True) -> list[Candidate]:
 
     If they `may_stray`, they can lie outside the caller's band.
     """
-    aperture = fit.record.aperture
-    precisions, shifts = fit.sites
-    gradient = shifts - precisions * fit.values()
-    frequencies = _shortlist(fit, gradient)
+    aperture, (gradient, power) = fit.record.aperture, fit.residual()
+    frequencies = _shortlist(fit, power)
     if aperture.has_band and not may_stray:
         frequencies = frequencies[aperture.beyond_usual(frequencies) <= _FLANK / 4]
-    batch = max(_BATCH // (8 * len(gradient) * (len(fit) + 1)), 1)
-    scores, expected = np.concatenate(
-        [
-            _weigh(fit, frequencies[start : start + batch], gradient, precisions)
-            for start in range(0, len(frequencies), batch)
-        ],
-        axis=1,
-    )
+    scores, expected = _weigh(fit, frequencies)
     # Even a tone that the bits say nothing against should start with a little power.
-    rho = np.maximum(scores / expected, 1 + 0.1 / np.sqrt(len(gradient)))
-    gains = len(gradient) * (rho - 1 - np.log(rho))
-    powers = np.minimum(2 * len(gradient) * (rho - 1) / expected, 1)
-    prices = _SHARPNESS - aperture.log_prior(frequencies)
+    levels = fit.levels(frequencies)
+    rho = np.maximum(scores / expected / levels, 1 + 0.1 / np.sqrt(len(gradient)))
+    powers = np.minimum(2 * len(gradient) * (rho - 1) / expected, 1 / levels)
+    if fit.floor is None:
+        gains = len(gradient) * (rho - 1 - np.log(rho))
+        prices = _SHARPNESS - aperture.log_prior(frequencies)
+    else:
+        gains, prices = fit.floor.forecast(frequencies, rho)
     if aperture.has_band:
-        shares = 2 * (gains + fit.gain) / gradient.size
+        shares = 2 * (gains * levels + fit.gain) / gradient.size
         gains[gains * _reach(aperture.beyond_usual(frequencies), shares) < _NEGLIGIBLE] = 0
     merits = gains * np.where(aperture.is_usual(frequencies), 1, _UNUSUAL)
     is_near = (aperture.distance(frequencies, frequencies) < _FLANK).tolist()
@@ -75,6 +67,15 @@ def candidates(fit: Fit, may_stray: bool = True) -> list[Candidate]:
         if len(chosen) < _PEAKS and not any(is_near[index][other] for other in chosen):
             chosen.append(index)
     return [Candidate(frequencies[i], powers[i], gains[i], prices[i]) for i in chosen]
+
+
+def noise_beside(fit: Fit, tones: Floats) -> float:
+    """Return the power that is left within a few bins of these tones, over that of white noise."""
+    steps = np.arange(-_BESIDE, _BESIDE + _FLANK, _FLANK)
+    around = np.vstack([tone + np.kron(np.eye(len(tone)), steps).T for tone in tones])
+    frequencies = _FLANK * np.unique(np.rint(around / _FLANK), axis=0)
+    scores, expected = _weigh(fit, frequencies).sum(axis=1)
+    return float(scores / expected)
 
 
 def _reach(distances: Floats, shares: Floats) -> Floats:
@@ -86,14 +87,13 @@ def _reach(distances: Floats, shares: Floats) -> Floats:
     return np.minimum(1 / (1 + (np.pi * distances) ** 2) + shares**2, 1)
 
 
-def _shortlist(fit: Fit, gradient: Floats) -> Floats:
+def _shortlist(fit: Fit, power: Floats) -> Floats:
     aperture, periodogram = fit.record.aperture, fit.record.periodogram
-    shape = [len(axis) for axis in periodogram.axes]
-    if math.prod(shape) > _FEW_POINTS:
-        found = _peaks(aperture, periodogram, periodogram(gradient))
+    if power.size > _FEW_POINTS:
+        found = _peaks(fit, power)
     else:
-        found = periodogram.frequencies(np.argwhere(np.ones(shape)))
-    sides = _FLANK * np.vstack([-np.eye(len(shape)), np.eye(len(shape))])
+        found = periodogram.frequencies(np.argwhere(np.ones(power.shape)))
+    sides = _FLANK * np.vstack([-np.eye(power.ndim), np.eye(power.ndim)])
     found = np.vstack([found, *(fit.frequencies[:, None] + sides)])
     if aperture.has_band:  # It may be too narrow to hold a peak.
         found = np.vstack([found, np.mean(aperture.usual, axis=0)])
@@ -104,8 +104,9 @@ def _shortlist(fit: Fit, gradient: Floats) -> Floats:
     return found
 
 
-def _peaks(aperture: Aperture, periodogram: Periodogram, power: Floats) -> Floats:
+def _peaks(fit: Fit, power: Floats) -> Floats:
     """Return the highest local maxima of all that is searched, and of the usual band."""
+    aperture, periodogram = fit.record.aperture, fit.record.periodogram
     sizes, is_peak, neighbours = np.sqrt(power), np.ones(power.shape, bool), []
     for axis in range(power.ndim):
         rows = sizes.swapaxes(0, axis)
@@ -119,14 +120,21 @@ def _peaks(aperture: Aperture, periodogram: Periodogram, power: Floats) -> Float
     left, right = (np.array([pair[side][peaks] for pair in neighbours]) for side in (0, 1))
     offsets = (right - left) / np.maximum(4 * middle - 2 * (left + right), 1e-300)
     heights = middle + (offsets * (right - left)).sum(axis=0) / 4
-    ranked = aperture.folded(periodogram.frequencies((peaks + offsets).T[np.argsort(-heights)]))
+    tops = aperture.folded(periodogram.frequencies((peaks + offsets).T))
+    if fit.floor is not None:
+        heights = np.subtract(*fit.floor.forecast(tops, heights**2 / fit.floor.at(tops)))
+    ranked = tops[np.argsort(-heights)]
     is_listed = np.zeros(len(ranked), bool)
     is_listed[:_PEAKS] = is_listed[aperture.is_usual(ranked).nonzero()[0][:_PEAKS]] = True
     return np.asarray(ranked[is_listed])
 
 
-def _weigh(fit: Fit, frequencies: Floats, gradient: Floats, precisions: Floats) -> Floats:
+def _weigh(fit: Fit, frequencies: Floats) -> Floats:
     """Return the sum of ``|q|^2`` at each frequency, and its expectation."""
+    gradient, precisions = fit.residual()[0], fit.sites.precisions
+    batch = max(_BATCH // (8 * len(gradient) * (len(fit) + 1)), 1)
+    if len(frequencies) > batch:
+        return np.hstack([_weigh(fit, half) for half in np.array_split(frequencies, 2)])
     crosses, squares, scores = fit.posterior.atoms.overlaps(frequencies, precisions, gradient)
     spanned = np.einsum("lij,ljn->lin", fit.posterior.covariances, crosses)
     total = squares.sum(axis=0)

@@ -20,9 +20,11 @@ from typing import Self
 import numpy as np
 
 from onebit._algorithms.bayes import sites
+from onebit._algorithms.bayes.channels.base import FIRST_RATE, LEAST_RATE
 from onebit._algorithms.bayes.iteration import FIRST_STEP
 from onebit._algorithms.bayes.moments import Moments
 from onebit._algorithms.tones.atoms import Atoms
+from onebit._algorithms.tones.floor import Floor
 from onebit._algorithms.tones.posterior import Posterior, Sites
 from onebit._algorithms.tones.record import Record
 from onebit._arrays import Floats, Mask
@@ -35,6 +37,8 @@ _SIGNIFICANT = 3  # In standard errors.
 _LONGEST_SLACK = 0.25  # Bins by which a tone in the band may seem to lie outside it.
 _LEAST_POWER = 1e-12
 _HELD_CYCLES = 3
+_SMALL_SHIFT = 2  # In standard errors. Swings within it die out by themselves.
+_RIDGE_DECAY = 0.9
 
 
 class Fit:
@@ -43,23 +47,30 @@ class Fit:
     Attributes
     ----------
     frequencies, powers
-        In bins, and as the prior variance of each part of an amplitude.
+        In bins, and as the prior variance of each part of an amplitude, over the floor.
+    floor
+        That of the noise, or None if it is white.
     evidence
         The log-probability of the codes and of this number of tones, as the last cycle found it.
     converged
         Set by whoever runs the cycles.
     """
 
+    may_thin = True  # Whether a random part of the record obeys the same model.
+
     def __init__(self, record: Record) -> None:
         """Start with no tones."""
         self.record, self.channel = record, record.first_channel
         self.frequencies, self.powers = np.empty((0, len(record.aperture.span))), np.empty(0)
+        self._ridges = self._shifts = self.frequencies
         self.evidence, self.converged, self._share = -np.inf, False, 1.0
         # What one of the caller's units amounts to in z. Edges fix it; thresholds only show it.
         self._unit = self.channel.unit
         self._unit_error = np.inf
         self._cavity = Moments(*np.zeros((2, record.y.size)))
         self._posterior: Posterior | None = None
+        self._residual: tuple[Posterior, Floats, Floats] | None = None
+        self.floor: Floor | None = None
         self.sites = self._matched_sites()
 
     def __len__(self) -> int:
@@ -73,7 +84,10 @@ class Fit:
             rows = 2 * (len(self) + self.frequencies.size)
             require_memory(8.0 * (6 * snapshots * rows**2 + 16 * self.record.y.size))
             atoms = Atoms(self.record.aperture, self.frequencies, snapshots)
-            self._posterior = Posterior(atoms, self.powers, self.sites, self._share)
+            floors = None if self.floor is None else self.floor.at(self.frequencies)
+            self._posterior = Posterior(
+                atoms, self.powers, self.sites, self._share, floors, self._ridges
+            )
         return self._posterior
 
     @property
@@ -97,20 +111,70 @@ class Fit:
         return max(self.evidence - self.channel.chance_level(), 0)
 
     @property
-    def relative_noise(self) -> float:
-        """The noise over the root mean square of z."""
-        return self.channel.noise / self._cavity.size if self._cavity.size else np.inf
+    def informative_codes(self) -> float:
+        """About how many codes carry the information. With little noise, most are foregone."""
+        precisions = self.sites.precisions
+        return float(precisions.sum() ** 2 / np.sum(precisions**2))
+
+    def relative_noise(self, wanted: Floats) -> float:
+        """Return the noise, with any other tones, over the root mean square of these values."""
+        others = np.mean((self.posterior.atoms.waveform(self.posterior.amplitudes) - wanted) ** 2)
+        size = self._cavity.size**2 - others
+        return float(np.sqrt((self.channel.noise**2 + others) / size)) if size > 0 else np.inf
+
+    def levels(self, frequencies: Floats) -> Floats:
+        """Return the floor at these frequencies."""
+        return np.ones(len(frequencies)) if self.floor is None else self.floor.at(frequencies)
+
+    def residual(self) -> tuple[Floats, Floats]:
+        """Return the gradient of the log-likelihood in z, and its `power_of`."""
+        if self._residual is None or self._residual[0] is not self.posterior:
+            gradient = self.sites.shifts - self.sites.precisions * self.values()
+            self._residual = self.posterior, gradient, self.power_of(gradient)
+        return self._residual[1:]
+
+    def power_of(self, gradient: Floats) -> Floats:
+        """Return the periodogram of a gradient, over what independent codes would give."""
+        power = self.record.periodogram(gradient)
+        power /= self._expected_power(gradient) + 1e-300
+        return power
+
+    def measured_floor(self) -> Floor:
+        """Return the floor of what the tones leave."""
+        return Floor(self.record, self.residual()[1], self.sites.precisions, self.frequencies)
+
+    def floor_with_flips(self) -> Floor:
+        """Return the floor of the residual in which the signs taken for flips count in full.
+
+        They have no gradient, so a run of them would otherwise hide the noise that made it.
+        """
+        if self.channel.flip_rate <= FIRST_RATE or not len(self) or self.channel.unit:
+            return self.measured_floor()
+        logs = self.channel.log_chances(self._at_quantiser(self._cavity))
+        chances = np.exp(logs).reshape(self.record.y.shape)
+        errors = self.record.y * (1 - chances)
+        power = self.record.periodogram(errors) / np.sum(errors**2)
+        return Floor(self.record, power, chances * (1 - chances), self.frequencies)
+
+    def move_to(self, floor: Floor | None) -> None:
+        """Judge the same tones against another floor from now on."""
+        powers = self.powers * self.levels(self.frequencies)
+        self.floor, self._posterior = floor, None
+        self.powers = powers / self.levels(self.frequencies)
 
     def with_tone(self, frequency: Floats, power: float) -> Self:
         """Return a fit with one more tone."""
-        return self._with(np.vstack([self.frequencies, frequency]), np.append(self.powers, power))
+        other = self._with(np.vstack([self.frequencies, frequency]), np.append(self.powers, power))
+        other._ridges[:-1] = self._ridges
+        return other
 
     def without_tone(self, index: int) -> Self:
         """Return a fit in which one tone has become noise."""
-        other = self._with(np.delete(self.frequencies, index, 0), np.delete(self.powers, index))
-        noise = np.sqrt(self.channel.noise**2 + self.powers[index])
-        other.channel = self.channel.with_noise(noise)
-        other.sites = other._matched_sites()
+        is_kept = np.arange(len(self)) != index
+        other = self._with(self.frequencies[is_kept], self.powers[is_kept])
+        power = self.powers[index] * self.levels(self.frequencies)[index]
+        other.channel = self.channel.with_noise(np.sqrt(self.channel.noise**2 + power))
+        other.sites, other._ridges = other._matched_sites(), self._ridges[is_kept]
         return other
 
     def without_flips(self) -> Self:
@@ -132,6 +196,7 @@ class Fit:
     def extended(self, record: Record) -> Self:
         """Return these tones as a start for the whole `record`, of which this fit saw a part."""
         other, own = self._with(self.frequencies, self.powers), self.channel
+        other.move_to(None)
         channel = record.first_channel.changed(noise=own.noise, rates=own.rates, unit=own.unit)
         snapshots = len(record.y)
         if snapshots == len(self.record.y):
@@ -148,22 +213,18 @@ class Fit:
 
     def cycle(self, step: float) -> float:
         """Update everything, the sites by this `step`, and return the frequencies' `ascent`."""
-        aperture, posterior = self.record.aperture, self.posterior
-        self.evidence = posterior.log_evidence - self._leave_out()
-        self.frequencies = aperture.folded(self.frequencies + posterior.shifts)
-        self.powers = np.maximum(self.powers * posterior.growths, _LEAST_POWER)
+        ascent = self._move_tones()
+        self.evidence -= self._leave_out()
         self._improve_unit()
         cavity = self._at_quantiser(self._cavity)
         self.channel = self.channel.improved(cavity, self._share)
+        self._limit_flips()
         self.evidence += self.channel.log_likelihood(cavity)
-        self.evidence += float(aperture.log_prior(self.frequencies).sum()) - _SCEPTICISM * bool(
-            len(self)
-        )
         self._renew_sites(step)
         self._rescale(1 / float(np.hypot(cavity.size, self.channel.noise)))
         # The parameters take whole steps until the iteration has to damp itself.
         self._share = min(step / FIRST_STEP, 1)
-        return posterior.ascent
+        return ascent
 
     def values(self) -> Floats:
         """Return the posterior mean of z."""
@@ -179,7 +240,43 @@ class Fit:
         other = copy(self)
         other.frequencies, other.powers, other.evidence = frequencies, powers, -np.inf
         other._posterior, other._share = None, 1.0
+        other._shifts, other._ridges = np.zeros((2, *frequencies.shape))
         return other
+
+    def _expected_power(self, gradient: Floats) -> float:
+        # The two agree, unless the tones fit the codes too well. That must not pass for quiet.
+        return float(min(self.sites.precisions.sum(), np.einsum("li,li", gradient, gradient)))
+
+    def _move_tones(self) -> float:
+        """Take the posterior's step and its part of the evidence, and return its `ascent`."""
+        aperture, posterior = self.record.aperture, self.posterior
+        self.frequencies = aperture.folded(self.frequencies + posterior.shifts)
+        self.powers = np.maximum(self.powers * posterior.growths, _LEAST_POWER)
+        self._damp(posterior.shifts, posterior.frequency_variances)
+        prior = float(aperture.log_prior(self.frequencies).sum()) - _SCEPTICISM * bool(len(self))
+        self.evidence = posterior.log_evidence + prior
+        return posterior.ascent
+
+    def _damp(self, shifts: Floats, variances: Floats) -> None:
+        """Halve the steps of each frequency that swings back, by a ridge (Levenberg, Marquardt).
+
+        The information understates the curvature for close tones that fit badly. Damping the
+        whole iteration for them would hold back all the others.
+        """
+        is_swinging = self._shifts * (2 * shifts + self._shifts) < 0
+        self._shifts, ridges = shifts, self._ridges
+        self._ridges = _RIDGE_DECAY * ridges
+        if is_swinging.any():
+            is_swinging &= shifts**2 > _SMALL_SHIFT**2 * variances
+            self._ridges = np.where(is_swinging, 2 * ridges + 1 / variances, self._ridges)
+
+    def _limit_flips(self) -> None:
+        """Flips at the rate p add white noise of ``4 p (1 - p)``, which the floor must hold."""
+        if self.floor is not None and self.floor.lowest < 1:
+            most = max((1 - (1 - self.floor.lowest) ** 0.5) / 2, LEAST_RATE)
+            if (excess := self.channel.flip_rate / most) > 1:
+                rates = tuple(rate / excess for rate in self.channel.rates)
+                self.channel = self.channel.changed(rates=rates)
 
     def _leave_out(self) -> float:
         """Find the cavities, and return the sum of ``log E[site | cavity]``."""

@@ -59,7 +59,7 @@ class Periodogram:
             (shares.ravel(), points.ravel(), points.shape[1] * np.arange(m + 1)),
             shape=(math.prod(self._shape), m),
         )
-        self.steps = np.array([axis[1] - axis[0] for axis in self.axes])
+        self._first, self.steps = np.array([axis[0] for axis in self.axes]), rates / self._shape
 
     def __call__(self, values: Floats) -> Floats:
         """Return the power of one snapshot to a row, with complex parts interleaved."""
@@ -80,7 +80,11 @@ class Periodogram:
 
     def frequencies(self, indices: Array) -> Floats:
         """Return the frequencies at these places on the grid, which need not be whole."""
-        return np.asarray([axis[0] for axis in self.axes] + indices * self.steps)
+        return np.asarray(self._first + indices * self.steps)
+
+    def places(self, frequencies: Floats) -> Floats:
+        """Do the opposite of `frequencies`."""
+        return np.asarray((frequencies - self._first) / self.steps)
 
 
 def outline(aperture: Aperture, values: Floats) -> tuple[Floats, ...]:
@@ -111,6 +115,6 @@ def _in_band(
     axes = [np.linspace(*ends) for ends in zip(low, high, counts.astype(int), strict=True)]
     wanted = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     folded = aperture.folded(wanted.reshape(-1, len(axes)))
-    places = np.rint((folded - periodogram.frequencies(np.zeros(1))) / periodogram.steps)
+    places = np.rint(periodogram.places(folded))
     flat = np.ravel_multi_index(tuple(places.astype(np.intp).T), power.shape, mode="clip")
     return power.ravel()[flat].reshape(wanted.shape[:-1]), axes

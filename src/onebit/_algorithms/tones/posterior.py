@@ -19,6 +19,9 @@ of D that the tones cannot imitate moves the values, which gives the information
 Newton. The part W B only changes the covariance of the amplitudes, as a change of power does, and
 gives Fisher's information for a covariance; that is what separates close sources in many
 snapshots. Their sum is positive definite, and sets the step, the errors and Laplace's integral.
+
+A tone under a `Floor` phi is as well measured as one of amplitude ``a / sqrt(phi)`` in white noise.
+So that stands for a in the gradient and the information, and P is its prior variance.
 """
 
 from typing import NamedTuple
@@ -47,6 +50,8 @@ class Sites(NamedTuple):
 class Posterior:
     """What the sites say, if each part of each tone's amplitudes has the variance in `powers`.
 
+    `floors` holds phi for each tone, and `ridges` are added to the information for the step alone.
+
     Attributes
     ----------
     shifts, growths
@@ -63,8 +68,16 @@ class Posterior:
         The integral of the sites over the prior, with a density of 1 per bin for each frequency.
     """
 
-    def __init__(self, atoms: Atoms, powers: Floats, sites: Sites, share: float) -> None:
-        self.atoms = atoms
+    def __init__(
+        self,
+        atoms: Atoms,
+        powers: Floats,
+        sites: Sites,
+        share: float,
+        floors: Floats | None = None,
+        ridges: Floats | None = None,
+    ) -> None:
+        self.atoms, self._powers = atoms, powers
         grams, sums = atoms.normal_equations(*sites)
         count, n, P = len(powers), 2 * len(powers), np.repeat(powers, 2)
         # The unknown frequencies, axis by axis. Each derivative row belongs to one row of B.
@@ -77,7 +90,11 @@ class Posterior:
         log_Z = (np.sum(a * sums[:, :n]) - log_det - len(a) * np.log(P).sum()) / 2
         self.amplitude_covariances, self.regressions = S, W
 
-        slopes = a[:, own] * (sums[:, n:] - np.einsum("ljk,lk->lj", DTB, a)) - W[:, rows, own]
+        pulls, means = sums[:, n:] - np.einsum("ljk,lk->lj", DTB, a), a
+        self._scales = np.ones(n) if floors is None else np.sqrt(floors).repeat(2)
+        if floors is not None:
+            a, pulls = a / self._scales, pulls / self._scales[own]
+        slopes = a[:, own] * pulls - W[:, rows, own]
         excess = (a * a + S.diagonal(0, 1, 2) - P) / (2 * P)
         gradient = np.hstack([slopes, excess]).sum(axis=0).reshape(-1, 2).sum(axis=1)
         information = _information(a, S, W, DTD - _dots(W, DTB), P, own)
@@ -91,8 +108,12 @@ class Posterior:
         # A power that is far off must not drag the frequencies with it.
         bounds = np.outer(_POWER_STEPS, information.diagonal()[free:])
         gradient[free:] = np.clip(gradient[free:], *bounds)
-        step = np.einsum("jk,k", covariance, gradient)
-        self.ascent = float(np.sum(step[:free] ** 2 / variances)) / 2
+        damped = covariance
+        if ridges is not None and ridges.any():
+            np.einsum("jj->j", information)[:free] += ridges.T.ravel()
+            (damped,), _ = inverses(information[None])
+        step = np.einsum("jk,k", damped, gradient)
+        self.ascent = float(np.sum(step[:free] ** 2 / damped.diagonal()[:free])) / 2
         step *= share * _LONGEST_STEP / np.abs(step[:free]).max(initial=_LONGEST_STEP)
         self.shifts = step[:free].reshape(atoms.dimensions, count).T
         self.growths = 1 + np.clip(step[free:], *_POWER_STEPS)
@@ -102,8 +123,8 @@ class Posterior:
         follow[:, :, :n], follow[:, rows, n + rows] = -W, 1
         follow *= a[:, own, None]
         follow = follow[:, ::2] + follow[:, 1::2]
-        self.means = np.einsum("k,lkj->lj", step[:free], follow)
-        self.means[:, :n] += a
+        self.means = np.einsum("k,lkj->lj", step[:free] * self._scales[own[::2]], follow)
+        self.means[:, :n] += means
         spread = np.einsum("jk,lki->lji", covariance[:free, :free], follow)
         self.covariances = np.einsum("lki,lkj->lij", follow, spread)
         self.covariances[:, :n, :n] += S
@@ -112,6 +133,19 @@ class Posterior:
     def amplitudes(self) -> Floats:
         """The mean amplitudes, with their parts interleaved."""
         return np.asarray(self.means[:, : 2 * len(self.shifts)])
+
+    def ratios(self) -> Floats:
+        """Return each tone's power over that which noise at its floor would give it.
+
+        That is Wald's statistic for the amplitudes, with the prior taken out of their covariance.
+        """
+        snapshots, count = len(self.means), len(self._powers)
+        a = (self.amplitudes / self._scales).reshape(snapshots, count, 2)
+        S = self.covariances[:, : 2 * count, : 2 * count].reshape(snapshots, count, 2, count, 2)
+        variances, axes = np.linalg.eigh(np.einsum("ljajb->ljab", S))
+        learnt = np.maximum(1 - variances / self._powers[:, None], 0.1)
+        squares = np.einsum("lja,ljab->ljb", a, axes) ** 2 / (variances * learnt)
+        return np.asarray(squares.mean(axis=(0, 2)))
 
 
 def _information(

@@ -11,9 +11,11 @@ import numpy as np
 from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.tones.aperture import Aperture
 from onebit._algorithms.tones.periodogram import Periodogram
-from onebit._arrays import Floats
+from onebit._arrays import Floats, Indices
 
 _THINNING = 8
+_STRETCHES = 32  # As many as the cells over which a floor is typically measured.
+_BREAK = 16  # Median gaps. Random times have a longer one once in 65,536.
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,47 @@ class Record:
         return Periodogram(self.aperture)
 
     @cached_property
+    def cell_strides(self) -> Indices:
+        """How many points of the periodogram lie between independent ones, along each axis.
+
+        That is a bin, unless the positions come in bursts. A tone then spreads over as many bins
+        as there are bursts' lengths in the span, and noise is alike over as many.
+        """
+        aperture, periodogram = self.aperture, self.periodogram
+        m, bins = len(aperture.times), np.ones(len(aperture.span))
+        if m < np.prod(aperture.periods + 1) or not aperture.periods.all():
+            bins = np.array([_coherence(times) for times in aperture.times.T])
+        return np.asarray(np.maximum(np.rint(bins / periodogram.steps), 1), np.intp)
+
+    def unevenness(self, variances: Floats) -> float:
+        """Return how much more the noise is bunched along the span than the positions are.
+
+        Where close tones beat, the codes are only in doubt near the nulls. The noise then comes in
+        bursts, and the variance of a mean over its periodogram rises by this factor.
+        """
+        stretches, counts = self._stretches
+        totals = np.bincount(stretches, variances.sum(axis=0)) / variances.sum()
+        return max(float(np.sum(totals**2) / np.sum((counts / counts.sum()) ** 2)), 1)
+
+    @cached_property
+    def _stretches(self) -> tuple[Indices, Indices]:
+        """The part of the span that each code of a snapshot lies in, and how many each holds."""
+        times = self.aperture.times
+        along = round(_STRETCHES ** (1 / times.shape[1]))
+        places = ((times - times.min(axis=0)) * along).astype(np.intp).clip(0, along - 1)
+        stretches = (places * along ** np.arange(times.shape[1])).sum(axis=1)
+        stretches = stretches.repeat(self.aperture.parts)
+        return stretches, np.bincount(stretches)
+
+    @cached_property
     def first_channel(self) -> Channel:
         """The channel to start from. All snapshots share it."""
         return self.channel_of(self.y.ravel())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the codes are signs, with nothing to show the signal's size."""
+        return self.thresholds is None and self.first_channel.known_unit is None
 
     @property
     def stand_ins(self) -> Floats:
@@ -70,3 +110,15 @@ class Record:
 
         thresholds = None if self.thresholds is None else part(self.thresholds)
         return replace(self, aperture=aperture, y=part(self.y), thresholds=thresholds)
+
+
+def _coherence(times: Floats) -> float:
+    """Return the span over the length of a typical burst, or 1 if breaks take little of it."""
+    ordered = np.unique(times)
+    gaps = np.diff(ordered)
+    is_break = gaps > _BREAK * np.median(gaps)
+    if gaps[is_break].sum() < 0.25:
+        return 1.0
+    starts = np.flatnonzero(np.r_[True, is_break])
+    lengths = np.maximum.reduceat(ordered, starts) - ordered[starts]
+    return 1 / float(np.median(lengths.repeat(np.diff(starts, append=len(ordered)))))

@@ -36,7 +36,7 @@ _PRIOR_SNAPSHOTS, _POWER_INFORMATION = 10, 2.0
 def unbiased(fit: Fit, iteration: Iteration) -> tuple[Fit, Floats]:
     """Return the fit moved to the exact likelihood's peak, and its frequencies' variances."""
     (snapshots, codes), count = fit.record.y.shape, len(fit)
-    if not count or snapshots < _SNAPSHOTS_PER_TONE * count or codes > _MOST_CODES:
+    if fit.floor or not count or snapshots < _SNAPSHOTS_PER_TONE * count or codes > _MOST_CODES:
         return fit, fit.posterior.frequency_variances
     own = variances = fit.posterior.frequency_variances.T.ravel()
     free = len(own)

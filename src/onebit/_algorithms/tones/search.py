@@ -8,7 +8,7 @@ at f + d moves that phase just as its image at f - d would, and the periodogram 
 A long record starts from the tones of a random part of it, so that most of the search is cheap.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,13 +17,15 @@ from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.candidates import Candidate, candidates
 from onebit._algorithms.tones.fit import Fit
 from onebit._algorithms.tones.record import Record
-from onebit._algorithms.tones.sampling import unbiased
-from onebit._arrays import Floats, Indices
+from onebit._arrays import Floats
 
 MOST_TONES = 64  # Unless more are asked for. The search costs the fourth power of their number.
 _SHORT_RECORD, _LONG_RECORD = 1 << 9, 1 << 16  # In codes.
 _TRIES = 2  # Of the candidates for one place.
 _MOST_ROUNDS = 10
+_FEW = 12  # Tones.
+_CLEAR = 30.0  # The power of a tone that need not be tested, over that of noise.
+_GROWTH, _APART = 6, 2.0  # A fit may grow by a sixth at once, in tones so many bins apart.
 # Changes of the evidence in one cycle at which a fit is final, and at which it can be compared.
 _SETTLED, _ROUGH = 0.03, 0.3
 _PLAUSIBLE = 3.0  # A rival this far behind in evidence still has a chance of 5%.
@@ -33,50 +35,33 @@ _SHARP = 0.05  # The standard error in bins of a tone that adds about 50 to the 
 _MISFIT_PER_SNAPSHOT, _MISFIT_SHARE = 0.03, 0.01
 
 
-class Tones(NamedTuple):
-    """The outcome of a search. `errors` are the standard errors of the frequencies."""
+class Search:
+    """The moves of the search. Once the callback asks to stop, none of them changes the tones.
 
-    fit: Fit
-    errors: Floats
-    wanted: Indices  # The tones to report.
-    is_significant: bool  # Whether the tones are likelier than none.
-    is_ambiguous: bool  # Whether one of them has a plausible rival far away.
-    is_complete: bool  # False if there were more tones than the search may return.
-    converged: bool
+    It wants at most `limit` tones, fitted as the `model` does, under white noise unless it
+    `has_floor`. It shows each larger fit to `check`, with whether no more can be added.
+    """
 
-
-def find_tones(record: Record, count: int | None, iteration: Iteration) -> Tones:
-    """Find `count` tones, or if that is None as many as the codes support."""
-    # A spare tone lets a false one be found out.
-    search = _Search(iteration, MOST_TONES if count is None else count + 1)
-    fit = search.best(record)
-    is_significant, is_complete = fit.is_wanted.any(), count is not None or len(fit) < MOST_TONES
-    if count is not None and fit.is_wanted.sum() != count:
-        fit = search.resized(fit, count)
-    doubts = search.doubts(fit)
-    fit, variances = unbiased(fit, iteration)
-    errors, converged = np.sqrt(variances + doubts), fit.converged and not iteration.is_stopped
-    if count is None:
-        wanted = np.flatnonzero(fit.is_wanted)
-    else:
-        wanted = np.lexsort((record.aperture.beyond_usual(fit.frequencies), ~fit.is_wanted))[:count]
-    is_ambiguous = bool((doubts[wanted] > 1).any())
-    return Tones(fit, errors, wanted, bool(is_significant), is_ambiguous, is_complete, converged)
-
-
-class _Search:
-    """The moves of the search. Once the callback asks to stop, none of them changes the tones."""
-
-    def __init__(self, iteration: Iteration, limit: int) -> None:
-        self._iteration, self._limit = iteration, limit
+    def __init__(
+        self,
+        iteration: Iteration,
+        limit: int,
+        model: type[Fit] = Fit,
+        has_floor: bool = False,
+        check: Callable[[Fit, bool], None] = lambda fit, is_final: None,
+    ) -> None:
+        self._iteration, self._limit, self._model = iteration, limit, model
+        self._has_floor, self._check = has_floor, check
         self._rivals: list[tuple[Floats, float]] = []  # Their frequencies and evidence.
         self._choices: list[Floats] = []  # Each tone added, followed by those passed over.
+        self._refused: list[Floats] = []
 
     def best(self, record: Record) -> Fit:
         """Return the fit that no added, dropped or replaced tone improves."""
-        fit = self._start(record)
+        fit = self.start(record)
         for _ in range(_MOST_ROUNDS):
-            fit = grown = self._grown(fit)
+            fit = grown = self.grown(fit)
+            self._check(fit, True)
             if len(fit) < MOST_TONES:
                 fit = self._reviewed(fit, may_drop=True)
             if fit is grown:
@@ -122,22 +107,32 @@ class _Search:
                 return ascent + drift / float(np.cbrt(max(fit.record.y.size / _SHORT_RECORD, 1)))
             return (ascent + drift) / (1 + abs(fit.evidence - goal) / 5)
 
-        self._iteration.run(cycle, _SETTLED if goal is None else _ROUGH, fit.__len__)
+        # The changes of many tones add up, although each is small against its own error.
+        tolerance = (_SETTLED if goal is None else _ROUGH) * max(len(fit) / _FEW, 1) ** 2
+        self._iteration.run(cycle, tolerance, fit.__len__)
+        if fit.floor is not None:
+            fit.move_to(fit.measured_floor())
+            if goal is None:
+                self._iteration.run(cycle, tolerance, fit.__len__)
         fit.converged = goal is None and self._iteration.converged
         return fit
 
-    def _start(self, record: Record) -> Fit:
-        if record.y.size > _LONG_RECORD:
+    def start(self, record: Record) -> Fit:
+        """Return a fit with no tones, or with those that a part of a long record shows."""
+        if record.y.size > _LONG_RECORD and self._model.may_thin:
             part = self.best(record.thinned())
             self._choices = list(part.frequencies[~self.doubts(part).any(axis=1), None])
-            return self.settled(part.extended(record))
-        fit = Fit(record)
-        fit.cycle(1.0)
-        # Plain signs with no tones leave nothing to learn.
-        is_plain = record.thresholds is None and fit.channel.known_unit is None
-        return fit if is_plain else self.settled(fit)
+            fit = self.settled(part.extended(record))
+        else:
+            fit = self._model(record)
+            fit.cycle(1.0)
+            if not record.is_plain:  # Plain signs with no tones leave nothing to learn.
+                self.settled(fit)
+        if self._has_floor:
+            fit.move_to(fit.measured_floor())
+        return fit
 
-    def _grown(self, fit: Fit) -> Fit:
+    def grown(self, fit: Fit) -> Fit:
         """Add tones for as long as the evidence rises, and settle the last fit."""
         while self._has_room(fit) and not self._iteration.is_stopped:
             rough = fit.evidence
@@ -146,13 +141,16 @@ class _Search:
                 self.settled(fit)
                 if fit.evidence > rough + _PLAUSIBLE:  # With less noise, weaker tones may show.
                     better = self._with_another(fit, fit.evidence, _margin(fit))
-            if better is None and len(fit) and fit.channel.flip_rate > FIRST_RATE:
+            has_flips = len(fit) and fit.channel.flip_rate > FIRST_RATE
+            if better is None and has_flips and not self._has_floor:
                 # Where close tones beat, the sign changes for a while, which passes for flips.
                 better = self._with_another(fit.without_flips(), fit.evidence, _margin(fit))
             if better is None:
                 return fit
             fit = better
-        return self.settled(fit)
+            self._check(fit, False)
+        # A search that is cut short stays unfinished, however well its tones settle.
+        return self.settled(fit, -np.inf if len(fit) == MOST_TONES == self._limit else None)
 
     def _has_room(self, fit: Fit) -> bool:
         most = min(max(self._limit, MOST_TONES), fit.record.most_tones)
@@ -161,14 +159,41 @@ class _Search:
     def _with_another(self, fit: Fit, evidence: float, margin: float) -> Fit | None:
         goal = evidence + margin
         tones = candidates(fit)
+        if len(fit) > _FEW and self._refused:  # One more tone changes little in so large a fit.
+            places, refused = np.array([tone.frequency for tone in tones]), np.array(self._refused)
+            gaps = fit.record.aperture.distance(places, refused).min(axis=1)
+            tones = [tone for tone, gap in zip(tones, gaps, strict=True) if gap > _SAME]
+        if (trial := self._with_several(fit, tones, goal)) and _lead(trial, -1, evidence) > margin:
+            return trial
         least = margin / 2 - _PLAUSIBLE  # A tone can gain more than forecast, as others make room.
         for tone in [tone for tone in tones if tone.gain > least + tone.price][:_TRIES]:
             trial = self._tried(fit, tone, goal)
-            if trial.evidence > goal:
+            if _lead(trial, -1, evidence) > margin:
                 passed_over = [other.frequency for other in _contenders(tones) if other is not tone]
                 self._choices.append(np.array([tone.frequency, *passed_over]))
                 return trial
+            if len(fit) > _FEW:
+                self._refused.append(tone.frequency)
         return None
+
+    def _with_several(self, fit: Fit, tones: list[Candidate], goal: float) -> Fit | None:
+        """Add the clear candidates together, to a fit so large that none of them changes much."""
+        room = min(len(fit) // _GROWTH, self._limit - len(fit))
+        if min(room, len(tones)) < 2:
+            return None
+        places = np.array([tone.frequency for tone in tones])
+        is_close = np.tril(fit.record.aperture.distance(places, places) < _APART, -1).any(axis=1)
+        clear = [
+            t
+            for t, close in zip(tones, is_close, strict=True)
+            if not close and t.gain > t.price + _PLAUSIBLE
+        ]
+        if len(clear) < 2:
+            return None
+        for tone in clear[:room]:
+            fit = fit.with_tone(tone.frequency, tone.power)
+            self._choices.append(tone.frequency[None])
+        return self.settled(fit, goal)
 
     def _reviewed(self, fit: Fit, may_drop: bool) -> Fit:
         """Try doing without each tone that is in question, weakest first."""
@@ -178,22 +203,26 @@ class _Search:
             if self._iteration.is_stopped or self._is_sure(fit, index):
                 continue
             rest = self.settled(fit.without_tone(index), fit.evidence)
-            if may_drop and rest.evidence + _margin(rest) > fit.evidence:
-                fit = self.settled(rest)
+            if may_drop and _lead(fit, index, rest.evidence) < _margin(rest):
+                fit = self.settled(rest) if len(rest) < _FEW else rest
                 continue
-            tones = _contenders(candidates(rest))
+            tones = _contenders(candidates(rest)) if len(fit) <= _FEW else []
             others = [t for t in tones if distance(t.frequency[None], frequency) > 2 * _SAME]
             for tone in others[:_TRIES]:
-                rival = self._tried(rest, tone, fit.evidence)
-                if rival.evidence > fit.evidence - _PLAUSIBLE:
+                rival, own = self._tried(rest, tone, fit.evidence), _lead(fit, index, rest.evidence)
+                if _lead(rival, -1, rest.evidence) > own - _PLAUSIBLE:
                     self.settled(rival)
-                if rival.evidence > fit.evidence + _ROUGH:
-                    fit, rival = rival, fit
-                self._rivals.append((rival.frequencies, rival.evidence))
+                if (ahead := _lead(rival, -1, rest.evidence) - own) > _ROUGH:
+                    fit, rival, index, ahead = rival, fit, -1, -ahead
+                self._rivals.append((rival.frequencies, fit.evidence + ahead))
         return fit
 
     def _is_sure(self, fit: Fit, index: int) -> bool:
         """Whether a tone is strong, and all that competed with it became tones as well."""
+        if fit.floor is not None and _lead(fit, index, fit.evidence) < 0:
+            return False
+        if len(fit) > _FEW:  # None of so many is strong enough to cast images.
+            return fit.floor is not None or bool(fit.posterior.ratios()[index] > _CLEAR)
         if fit.posterior.frequency_variances[index].max() >= _SHARP**2:
             return False
         gaps = (fit.record.aperture.distance(choice, fit.frequencies) for choice in self._choices)
@@ -201,6 +230,22 @@ class _Search:
 
     def _tried(self, fit: Fit, tone: Candidate, goal: float) -> Fit:
         return self.settled(fit.with_tone(tone.frequency, tone.power), goal)
+
+
+def _lead(fit: Fit, index: int, without: float) -> float:
+    """Return the evidence for one tone of a fit, given that of a fit `without` it.
+
+    Under a floor, the two are too rough to be divided by a level far below 1, so the tone's power
+    is measured by Wald's statistic. That understates a tone which saturates the comparator, so
+    half their difference still serves as a lower bound.
+    """
+    lead = fit.evidence - without
+    if fit.floor is None:
+        return lead
+    tone = fit.frequencies[[index]]
+    least = lead / 2 / len(fit.record.y) / fit.floor.at(tone)
+    rho = np.maximum(fit.posterior.ratios()[index], least)
+    return float(np.subtract(*fit.floor.worth(tone, rho))[0])
 
 
 def _contenders(tones: list[Candidate]) -> list[Candidate]:
