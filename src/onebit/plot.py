@@ -140,14 +140,15 @@ def spectrum(
     """Draw the tones, with 95% intervals, over the periodogram of the bits.
 
     A tone's height is its share of the waveform's power, and the periodogram's is a share of the
-    bits' power. The axis spans the frequencies that were searched.
+    bits' power. The axis spans the frequencies that were searched. Tones on two axes are circled on
+    a map of the periodogram. Those on three are seen along the third.
 
     Parameters
     ----------
     result : SpectrumResult
         The tones to draw.
     truth : array, optional
-        The true frequencies.
+        The true frequencies, with a row for each if they have several axes.
     ax
         As for `estimate`.
 
@@ -161,6 +162,11 @@ def spectrum(
     true = np.ravel([] if truth is None else truth)
     if true.dtype.kind not in "iuf" or not np.isfinite(true).all():
         raise ValueError("truth must hold the true frequencies, as finite real numbers")
+    if result.frequencies.ndim == 2:
+        d = result.frequencies.shape[1]
+        if len(true) and np.atleast_1d(np.asarray(truth)).shape[-1] != d:
+            raise ValueError(f"truth must have {d} columns, as the result's frequencies do")
+        return _draw_plane(_axes(ax), result, true.reshape(-1, d))
     ax, heights = _axes(ax), _decibels(_shares_of_power(result))
     floor, top = heights.min(initial=0) - 10, heights.max(initial=-np.inf)
     if "_periodogram" in vars(result):  # A result that was built by hand has none.
@@ -178,6 +184,25 @@ def spectrum(
     ax.set(xlabel="Frequency, in cycles per unit", ylabel="Share of power, dB")
     ax.set_ylim(floor, max(top, floor) + 2)
     _legend_above(ax, columns=3)
+    return ax
+
+
+def _draw_plane(ax: "Axes", result: SpectrumResult, true: Floats) -> "Axes":
+    if "_periodogram" in vars(result):
+        first, second, *_, power = vars(result)["_periodogram"]
+        levels = _decibels(power.reshape(len(first), len(second), -1).max(axis=2))
+        style: dict[str, Any] = {"cmap": "Greys", "vmin": np.median(levels), "rasterized": True}
+        mesh = ax.pcolormesh(first, second, levels.T, **style)
+        ax.figure.colorbar(mesh, ax=ax, label="Periodogram of the bits, dB")
+    if len(true):
+        ax.plot(*true.T[:2], "x", color="C1", label="Truth")
+    (x, y), (across, up) = result.frequencies.T[:2], 1.96 * result.stderr.T[:2]
+    heights = _decibels(_shares_of_power(result))
+    sizes = 150 * 2 ** ((heights - heights.max(initial=-np.inf)) / 10)  # Half the area for 10 dB.
+    ax.scatter(x, y, sizes, "none", edgecolors="C3", label="Tones, sized by power")
+    ax.errorbar(x, y, up, across, fmt="none", color="C3", linewidth=1)
+    ax.set(xlabel="First frequency, in cycles per unit", ylabel="Second frequency")
+    _legend_above(ax)
     return ax
 
 

@@ -1,3 +1,4 @@
+import math
 import re
 import runpy
 import sys
@@ -73,3 +74,12 @@ def test_gps_in_coloured_noise(example, outside_file):
     found = {int(s): int(d) for s, d in re.findall(r"satellite +(\d+).*delay (\d+)", output)}
     delays = {2: 5328, 5: 5610, 11: 11004, 13: 6006, 15: 9318, 20: 8172, 30: 4722}
     assert found == pytest.approx(delays, abs=6)
+
+
+@pytest.mark.filterwarnings("ignore::onebit.OneBitWarning")
+def test_radar(example, outside_file):
+    output = example("radar.py", outside_file("radar-frame.npy"), "--count", 4, "--plot", "map.png")
+    echoes = re.findall(r"range +(\S+), Doppler +(\S+),", output)
+    for peak in [(1, 0), (-21, 0), (41, -8)]:  # Of the full samples' FFT.
+        assert min(math.dist(peak, [*map(float, echo)]) for echo in echoes) < 1
+    assert Path("map.png").stat().st_size > 5000

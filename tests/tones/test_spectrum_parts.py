@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 import onebit
+from benchmarks.recordings import range_doppler
 from benchmarks.tone_problems import sources, steering, tones
 from onebit._algorithms.tones.atoms import Atoms
 from onebit._algorithms.tones.band import aperture_of
@@ -94,6 +95,21 @@ def test_plot_draws_the_tones_over_the_periodogram():
     assert_allclose(ax.containers[0][0].get_xdata().astype(float), result.frequencies)
     with pytest.raises(TypeError, match="from spectrum"):
         onebit.plot.spectrum(SCENE.y)
+
+
+@pytest.mark.parametrize("band", [None, [(0, 1), (-0.5, 0.5)]])
+def test_plot_draws_a_plane(band):
+    figure, (y, positions, truth, _) = pytest.importorskip("matplotlib.figure"), range_doppler(0)
+    result = onebit.spectrum(y, positions, band=band)
+    ax = onebit.plot.spectrum(result, truth, ax=figure.Figure().subplots())
+    mesh, circles = ax.collections[:2]
+    assert_allclose(circles.get_offsets(), result.frequencies)
+    row, column = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
+    strongest = result.frequencies[abs(result.amplitudes).argmax()]
+    assert_allclose(mesh.get_coordinates()[row, column], strongest, atol=0.5 / 32)
+    assert repr(result).count("(") == 1 + len(truth)
+    with pytest.raises(ValueError, match="2 columns"):
+        onebit.plot.spectrum(result, truth.ravel())
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,10 @@ class Samples:
         offsets = with_lone_edge(offsets, levels, rows.shape)
         self.asks_for_norm = offsets is not None or (levels is not None and len(levels) > 1)
         aperture = aperture_of(self.positions.places, self._is_complex, self.band)
-        self.record = Record(aperture, codes, offsets, partial(channel_of, edges=levels))
+        offset = 0.0
+        if levels is not None and len(levels) > 1 and not self.is_constant:
+            offset, levels, offsets = _centred(codes, levels, offsets)
+        self.record = Record(aperture, codes, offsets, partial(channel_of, edges=levels), offset)
 
     def _rows(self, values: Array) -> Floats:
         rows = values.reshape(len(values), -1).T
@@ -67,6 +70,23 @@ class Samples:
             raise TypeError("thresholds is complex, but y is real; pass real thresholds")
         columns = values.reshape(m if values.ndim else 1, -1)
         return self._rows(np.broadcast_to(columns, (m, int(np.prod(self.shape[1:])))))
+
+
+def _centred(
+    codes: Floats, edges: Floats, thresholds: Floats | None
+) -> tuple[float, Floats, Floats | None]:
+    """Return the signal's mean, and the edges and thresholds without it, unless it is small.
+
+    The noise and the tones' priors are judged against the size of the quantiser's input, which
+    would otherwise depend on where it lies on the axis.
+    """
+    channel = channel_of(codes.ravel(), edges)
+    inputs = channel.y.reshape(codes.shape) / channel.unit
+    signal = inputs if thresholds is None else inputs + thresholds
+    if abs(signal.mean()) <= signal.std():
+        return 0.0, edges, thresholds
+    rest = None if thresholds is None else thresholds - thresholds.mean()
+    return float(signal.mean()), edges - inputs.mean(), rest
 
 
 def _checked_shape(y: Array) -> tuple[int, ...]:

@@ -35,27 +35,34 @@ def spectrum(
     """Find the tones in the bits of ``sum(a * exp(2j * pi * f * positions)) + noise``.
 
     Frequencies are continuous, and are fitted under the likelihood of the bits, which explains
-    the comparator's harmonics. The number of tones, the noise and the flip rate are learnt.
+    the comparator's harmonics. The number of tones, the noise and the flip rate are learnt, and
+    so is the noise's floor where it is not white.
 
     Parameters
     ----------
     y : array, shape (m,) or (m, k)
         The signs of both parts, as ``sign(Re) + 1j * sign(Im)``, or of the real part alone.
         Columns are snapshots, which share their frequencies but not their amplitudes.
-    positions : array, shape (m,), optional
-        The times or places of the samples, in any order and unit, with gaps or repeats. The default
-        is 0, ..., m - 1. If they lie on a lattice of step d, frequencies up to ``1 / (2 d)`` are
-        searched, and otherwise up to four cycles per median gap.
+    positions : array, shape (m,) or (m, d), optional
+        The times or places of the samples, in any order and unit, with gaps or repeats, on up to
+        three axes. The default is 0, ..., m - 1. Dates and durations, from NumPy, pandas or Python,
+        count as seconds from the earliest. Along an axis with a lattice of step h, frequencies up
+        to ``1 / (2 h)`` are searched, and along a lone uneven one, four cycles per median gap.
     count : int, optional
         The number of tones: at most a third of the number of bits, and fewer on a small array.
         By default, as many as the bits give evidence for, up to 64.
     band : pair of numbers, or one pair for each axis, optional
-        The lowest and highest frequency to return, in cycles per unit.
+        The lowest and highest frequency to return, in cycles per unit. It may lie beyond the
+        default, and on a lattice it chooses among aliases.
+    whiten : bool, optional
+        True judges each tone against a noise floor that varies with frequency. False takes the
+        noise to be white. The default tests the residual, and allows for any colour that it finds.
     thresholds : number or array, shape (m,) or (m, k), optional
         Known levels, as in ``sign(signal - thresholds)``. They reveal `norm`.
     edges : array, optional
         The rising levels of a finer quantiser. Each part of y then holds the code that
-        ``np.digitize`` gives. Two or more reveal `norm`.
+        ``np.digitize`` gives. Two or more reveal `norm`. A signal's mean, such as the mid-scale of
+        a unipolar converter, is a tone at frequency zero; under `count` it gives way to the others.
     threads, callback
         As for `lasso_path`.
 
@@ -73,7 +80,11 @@ def spectrum(
         If the iteration did not settle, or the search reached 64 tones.
     OneBitWarning
         If a distant frequency would fit about as well as one that is returned. That tone's `stderr`
-        includes the distance.
+        includes the distance. Or if `band` holds several aliases of a tone, or rounding has
+        destroyed the positions.
+    ModelWarning
+        If coloured noise leaves few independent bits, if exact zeros in y may have made a tone at
+        zero, or if real thresholds have left a mark on imaginary parts.
 
     Examples
     --------
@@ -125,16 +136,19 @@ def _nothing(samples: Samples, converged: bool) -> SpectrumResult:
 
 def _result(samples: Samples, tones: Tones) -> SpectrumResult:
     fit, aperture = tones.fit, samples.record.aperture
-    fitted, amplitudes = fit.frequencies[tones.wanted], from_pairs(fit.posterior.amplitudes)
-    bins, signs = aperture.reported(fitted)
-    amplitudes = amplitudes[:, tones.wanted]
-    # An alias has the same values as its tone if they agree at any one position.
-    turns = np.einsum("kc,c", bins - signs[:, None] * fitted, aperture.times[0])
-    amplitudes = np.where(signs > 0, amplitudes, amplitudes.conj()) * np.exp(-2j * np.pi * turns)
-    frequencies = _per_unit(samples, bins)
+    frequencies, amplitudes = _in_band(samples, tones)
+    errors = tones.errors[tones.wanted] / aperture.span
     waves = synthesis(aperture.times, frequencies * aperture.span, amplitudes)
-    values = as_pairs(waves) if aperture.is_complex else waves.real
-    lengths, noise = row_norms(values), fit.relative_noise(values)
+    rest = _rest_of_offset(tones)
+    noise = fit.relative_noise(_values(samples, waves + rest))
+    if tones.has_offset:
+        each_part = 1 + 1j if aperture.is_complex else 1
+        offsets = rest + each_part * samples.record.offset * (fit.known_unit or 0)
+        before, waves = np.sum(_values(samples, waves + rest) ** 2), waves + offsets
+        noise *= float(np.sqrt(before / np.sum(_values(samples, waves) ** 2)))
+        frequencies, errors = (np.pad(rows, [(0, 1), (0, 0)]) for rows in (frequencies, errors))
+        amplitudes = np.hstack([amplitudes, offsets])
+    lengths = row_norms(_values(samples, waves))
     divisors, order = np.where(lengths > 0, lengths, 1)[:, None], np.lexsort(frequencies.T[::-1])
     waves /= divisors
     # The fit's phases are those at the centre of the positions.
@@ -142,7 +156,7 @@ def _result(samples: Samples, tones: Tones) -> SpectrumResult:
     amplitudes *= np.exp(-2j * np.pi * turns) / divisors
     return SpectrumResult(
         frequencies=_by_axis(frequencies[order]),
-        stderr=_by_axis(tones.errors[tones.wanted[order]] / aperture.span),
+        stderr=_by_axis(errors[order]),
         amplitudes=_by_column(samples, amplitudes[:, order]),
         waveform=_by_column(samples, waves if aperture.is_complex else waves.real),
         norm=_norm(samples, lengths / (fit.known_unit or np.nan)),
@@ -150,6 +164,29 @@ def _result(samples: Samples, tones: Tones) -> SpectrumResult:
         flip_rate=float(fit.channel.flip_rate),
         converged=tones.converged and tones.is_complete,
     )
+
+
+def _in_band(samples: Samples, tones: Tones) -> tuple[Floats, Array]:
+    """Return the frequencies of the wanted tones' aliases in the band, and their amplitudes."""
+    aperture, fitted = samples.record.aperture, tones.fit.frequencies[tones.wanted]
+    amplitudes = from_pairs(tones.fit.posterior.amplitudes)[:, tones.wanted]
+    bins, signs = aperture.reported(fitted)
+    # An alias has the same values as its tone if they agree at any one position.
+    turns = np.einsum("kc,c", bins - signs[:, None] * fitted, aperture.times[0])
+    amplitudes = np.where(signs > 0, amplitudes, amplitudes.conj()) * np.exp(-2j * np.pi * turns)
+    return _per_unit(samples, bins), amplitudes
+
+
+def _rest_of_offset(tones: Tones) -> Array:
+    """Return a column of what the fit adds to the record's offset in each snapshot."""
+    # So near zero, and with phases at the centre, a tone's mean is its amplitude.
+    amplitudes = from_pairs(tones.fit.posterior.amplitudes)[:, tones.fit.is_offset]
+    total = amplitudes.sum(axis=1, keepdims=True)
+    return np.asarray(total if tones.fit.record.aperture.is_complex else total.real)
+
+
+def _values(samples: Samples, waves: Array) -> Floats:
+    return as_pairs(waves) if samples.record.aperture.is_complex else waves.real
 
 
 def _per_unit(samples: Samples, bins: Floats) -> Floats:

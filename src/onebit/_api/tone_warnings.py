@@ -5,13 +5,14 @@ import numpy as np
 from onebit._algorithms.tones.find import Tones
 from onebit._algorithms.tones.search import MOST_TONES
 from onebit._api.call import Call
+from onebit._api.codes import mark_both_parts
 from onebit._api.positions import CURE_OF_ROUNDING
 from onebit._api.samples import Samples
-from onebit._arrays import Floats
 from onebit._warnings import ConvergenceWarning, ModelWarning, NoSignalWarning, OneBitWarning
 
 _BLURRED = 0.1  # Cycles of the highest frequency in one step of the positions' rounding.
-_SIGNIFICANT = 4  # In standard errors.
+_FEW_OBSERVATIONS = 100  # With fewer, errors that are measured from the residual are too small.
+_CLUSTER = ". Its spectrum is not flat; if its humps are clusters of tones, pass whiten=False"
 
 
 def warn_of_arguments(call: Call, samples: Samples) -> None:
@@ -24,7 +25,8 @@ def warn_of_arguments(call: Call, samples: Samples) -> None:
             f"positions are rounded to steps of {rounding.max():.3g} by their type's precision "
             f"(as dates in float32 are), which destroys the tones in the band; {CURE_OF_ROUNDING}",
         )
-    if _marks_both_parts(samples):
+    levels = samples.real_thresholds
+    if levels is not None and mark_both_parts(levels, samples.record.y, has_intercept=False):
         call.warn(
             ModelWarning,
             "thresholds is real, so it applies to the real parts alone, but it has left a mark on "
@@ -35,9 +37,10 @@ def warn_of_arguments(call: Call, samples: Samples) -> None:
 def warn_of_tones(call: Call, samples: Samples, tones: Tones) -> None:
     """Warn of a search that found nothing, did not finish, or left a doubt."""
     if not tones.is_significant:
+        cluster = _CLUSTER if tones.fit.floor is not None and tones.fit.floor.is_coloured else ""
         call.warn(
             NoSignalWarning,
-            f"y looks like pure noise: it has no tones, or too few bits{_where(samples)}",
+            f"y looks like pure noise: it has no tones, or too few bits{_where(samples)}{cluster}",
         )
         return
     if not tones.is_complete:
@@ -62,6 +65,13 @@ def warn_of_tones(call: Call, samples: Samples, tones: Tones) -> None:
         )
     aperture, size = samples.record.aperture, samples.record.y.size
     found = tones.fit.frequencies[tones.wanted]
+    level = tones.fit.levels(found).max(initial=1)
+    if level > 2 and (independent := tones.fit.informative_codes / level) < _FEW_OBSERVATIONS:
+        call.warn(
+            ModelWarning,
+            f"the errors of neighbouring bits agree, which leaves only about {independent:.0f} "
+            "independent ones; stderr is rough and weak tones may be false, so record for longer",
+        )
     if aperture.has_band and aperture.is_aliased(found).any():
         call.warn(
             OneBitWarning,
@@ -90,13 +100,3 @@ def _where(samples: Samples) -> str:
         f". The band searched was {ranges} cycles per unit; to look elsewhere, pass a wider "
         "band=(low, high)"
     )
-
-
-def _marks_both_parts(samples: Samples) -> bool:
-    """Whether real thresholds show in the imaginary parts, and half as much as in the real ones."""
-    levels = samples.real_thresholds
-    if levels is None:
-        return False
-    codes: Floats = samples.record.stand_ins
-    real, imaginary = (-np.sum(codes[:, part::2] * levels) for part in (0, 1))
-    return bool(imaginary > max(_SIGNIFICANT * np.sqrt(np.sum(levels**2)), real / 2) and real > 0)

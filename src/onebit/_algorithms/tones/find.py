@@ -12,6 +12,7 @@ import numpy as np
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.tones.candidates import noise_beside
 from onebit._algorithms.tones.fit import Fit
+from onebit._algorithms.tones.harmonics import widened
 from onebit._algorithms.tones.record import Record
 from onebit._algorithms.tones.sampling import unbiased
 from onebit._algorithms.tones.search import MOST_TONES, Search
@@ -33,6 +34,7 @@ class Tones(NamedTuple):
     fit: Fit
     errors: Floats
     wanted: Indices  # The tones to report.
+    has_offset: bool  # Whether to report the record's offset too, as a tone at zero.
     is_significant: bool  # Whether the tones are likelier than none.
     is_ambiguous: bool  # Whether one of them has a plausible rival far away.
     is_complete: bool  # False if there were more tones than the search may return.
@@ -51,17 +53,24 @@ def find_tones(
     search, fit = _searched(record, MOST_TONES if count is None else count + 1, whiten, iteration)
     is_significant = bool(fit.is_wanted.any())
     is_complete = count is not None or len(fit) < MOST_TONES
-    if count is not None and fit.is_wanted.sum() != count:
-        fit = search.resized(fit, count)
+    has_offset = bool(record.offset and fit.known_unit and is_significant)
+    has_offset &= not record.aperture.beyond_usual(np.zeros((1, len(record.aperture.span))))[0]
+    if count is not None:
+        has_offset &= bool(fit.is_wanted.sum() < count)  # It gives way to any other tone.
+        count -= has_offset
+        fit = fit if fit.is_wanted.sum() == count else search.resized(fit, count)
     doubts = search.doubts(fit)
     fit, variances = unbiased(fit, iteration)
-    errors, converged = np.sqrt(variances + doubts), fit.converged and not iteration.is_stopped
+    converged = fit.converged and not iteration.is_stopped
+    errors = np.sqrt(widened(fit, variances) + doubts)
     if count is None:
         wanted = np.flatnonzero(fit.is_wanted)
     else:
         wanted = np.lexsort((record.aperture.beyond_usual(fit.frequencies), ~fit.is_wanted))[:count]
     is_ambiguous = bool((doubts[wanted] > 1).any())
-    return Tones(fit, errors, wanted, is_significant, is_ambiguous, is_complete, converged)
+    return Tones(
+        fit, errors, wanted, has_offset, is_significant, is_ambiguous, is_complete, converged
+    )
 
 
 def _searched(
@@ -89,6 +98,8 @@ def _shows_colour(fit: Fit, is_final: bool) -> bool:
     count = len(fit)
     # A look at 4, 8, 16, ... tones saves fitting many that are false.
     if not is_final and (count < 4 or count.bit_count() > 1):
+        return False
+    if fit.is_exact:
         return False
     floor = fit.floor_with_flips()
     if is_final or not floor.is_coloured:

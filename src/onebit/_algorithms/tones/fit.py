@@ -14,13 +14,14 @@ Codes do not change with the scale of all these together, so the quantiser's inp
 included, is kept at unit mean square.
 """
 
+import math
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from onebit._algorithms.bayes import sites
-from onebit._algorithms.bayes.channels.base import FIRST_RATE, LEAST_RATE
+from onebit._algorithms.bayes.channels.base import FIRST_RATE, LEAST_RATE, Known
 from onebit._algorithms.bayes.iteration import FIRST_STEP
 from onebit._algorithms.bayes.moments import Moments
 from onebit._algorithms.tones.atoms import Atoms
@@ -34,9 +35,10 @@ from onebit._kernels.products import inner
 # The log of the prior odds against there being any tones. Beyond that, all counts are alike.
 _SCEPTICISM = 2.0
 _SIGNIFICANT = 3  # In standard errors.
-_LONGEST_SLACK = 0.25  # Bins by which a tone in the band may seem to lie outside it.
+_LONGEST_SLACK = 0.25  # Bins by which a tone may seem to lie beside its place.
 _LEAST_POWER = 1e-12
 _HELD_CYCLES = 3
+_EXACT = 0.1  # Of the squared gradient that noise would give.
 _SMALL_SHIFT = 2  # In standard errors. Swings within it die out by themselves.
 _RIDGE_DECAY = 0.9
 
@@ -56,7 +58,9 @@ class Fit:
         Set by whoever runs the cycles.
     """
 
-    may_thin = True  # Whether a random part of the record obeys the same model.
+    # Whether the codes come from a quantiser without memory. That gives a tone harmonics, and
+    # lets a random part of the record obey the same model.
+    is_memoryless = True
 
     def __init__(self, record: Record) -> None:
         """Start with no tones."""
@@ -98,12 +102,19 @@ class Fit:
 
     @property
     def is_wanted(self) -> Mask:
-        """Which tones may lie in the caller's band. The others only account for their effects."""
+        """Which tones may lie in the caller's band, apart from any that `is_offset`."""
         if not self.record.aperture.has_band:
-            return np.ones(len(self), bool)
-        errors = np.sqrt(self.posterior.frequency_variances.max(axis=1))
-        slack = np.minimum(_SIGNIFICANT * errors, _LONGEST_SLACK)
-        return np.asarray(self.record.aperture.beyond_usual(self.frequencies) <= slack)
+            return ~self.is_offset
+        is_inside = self.record.aperture.beyond_usual(self.frequencies) <= self._slack()
+        return np.asarray(is_inside & ~self.is_offset)
+
+    @property
+    def is_offset(self) -> Mask:
+        """Which tones only correct the record's `offset`."""
+        if not self.record.offset:
+            return np.zeros(len(self), bool)
+        zero = np.zeros((1, self.frequencies.shape[1]))
+        return self.record.aperture.distance(self.frequencies, zero)[:, 0] <= 2 * self._slack()
 
     @property
     def gain(self) -> float:
@@ -115,6 +126,11 @@ class Fit:
         """About how many codes carry the information. With little noise, most are foregone."""
         precisions = self.sites.precisions
         return float(precisions.sum() ** 2 / np.sum(precisions**2))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no code is in doubt, as if a few clean phases repeat. That shows no noise."""
+        return bool(np.sum(self.residual()[0] ** 2) < _EXACT * self.sites.precisions.sum())
 
     def relative_noise(self, wanted: Floats) -> float:
         """Return the noise, with any other tones, over the root mean square of these values."""
@@ -217,8 +233,7 @@ class Fit:
         self.evidence -= self._leave_out()
         self._improve_unit()
         cavity = self._at_quantiser(self._cavity)
-        self.channel = self.channel.improved(cavity, self._share)
-        self._limit_flips()
+        self._improve_channel(cavity)
         self.evidence += self.channel.log_likelihood(cavity)
         self._renew_sites(step)
         self._rescale(1 / float(np.hypot(cavity.size, self.channel.noise)))
@@ -242,6 +257,10 @@ class Fit:
         other._posterior, other._share = None, 1.0
         other._shifts, other._ridges = np.zeros((2, *frequencies.shape))
         return other
+
+    def _slack(self) -> Floats:
+        errors = np.sqrt(self.posterior.frequency_variances.max(axis=1))
+        return np.asarray(np.minimum(_SIGNIFICANT * errors, _LONGEST_SLACK))
 
     def _expected_power(self, gradient: Floats) -> float:
         # The two agree, unless the tones fit the codes too well. That must not pass for quiet.
@@ -270,13 +289,17 @@ class Fit:
             is_swinging &= shifts**2 > _SMALL_SHIFT**2 * variances
             self._ridges = np.where(is_swinging, 2 * ridges + 1 / variances, self._ridges)
 
-    def _limit_flips(self) -> None:
+    def _most_flips(self) -> float:
         """Flips at the rate p add white noise of ``4 p (1 - p)``, which the floor must hold."""
-        if self.floor is not None and self.floor.lowest < 1:
-            most = max((1 - (1 - self.floor.lowest) ** 0.5) / 2, LEAST_RATE)
-            if (excess := self.channel.flip_rate / most) > 1:
-                rates = tuple(rate / excess for rate in self.channel.rates)
-                self.channel = self.channel.changed(rates=rates)
+        spare = 1.0 if self.floor is None else min(self.floor.spare, 1)
+        return max((1 - math.sqrt(1 - spare)) / 2, LEAST_RATE)
+
+    def _improve_channel(self, cavity: Moments) -> None:
+        channel, most = self.channel.improved(cavity, self._share), self._most_flips()
+        if self.floor is not None and channel.flip_rate > most:
+            held = self.channel.knowing(Known(None, most, np.empty((0, 0))))
+            channel = held.improved(cavity, self._share).changed(known=None)
+        self.channel = channel
 
     def _leave_out(self) -> float:
         """Find the cavities, and return the sum of ``log E[site | cavity]``."""

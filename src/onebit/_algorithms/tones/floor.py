@@ -25,6 +25,9 @@ from onebit._arrays import Floats, Indices
 
 _FALSE_TONES = 0.025  # In a record.
 _COLOUR = 3.0  # A gain in log-likelihood that white noise reaches once in 100 times.
+# The floor that clipping leaves far from the noise, over the share of the band that the noise
+# fills. It measures 0.43 to 0.5 for shares from 0.03 to 0.6.
+_CLIPPING = 0.45
 
 
 class Floor:
@@ -34,8 +37,8 @@ class Floor:
     ----------
     colour, is_coloured
         The log-likelihood that it gains over a flat floor, and whether that is significant.
-    lowest
-        Its least level.
+    lowest, spare
+        Its least level, and the most white noise that it leaves room for after the comparator.
     """
 
     def __init__(self, record: Record, power: Floats, variances: Floats, tones: Floats) -> None:
@@ -54,6 +57,8 @@ class Floor:
             cells, weights, len(record.y), record.unevenness(variances), wraps
         )
         self.is_coloured, self.lowest = self.colour > _COLOUR, float(self._levels.min())
+        clipping = _CLIPPING * self._levels.mean() ** 2 / np.mean(self._levels**2)
+        self.spare = max((self.lowest - clipping) / (1 - clipping), self.lowest / 4)
         self._mean_size = np.sqrt(self._levels).mean()
 
     def at(self, frequencies: Floats) -> Floats:

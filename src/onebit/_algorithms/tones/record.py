@@ -20,12 +20,17 @@ _BREAK = 16  # Median gaps. Random times have a longer one once in 65,536.
 
 @dataclass(frozen=True)
 class Record:
-    """The codes and their thresholds, one snapshot to a row, with complex parts interleaved."""
+    """The codes and their thresholds, one snapshot to a row, with complex parts interleaved.
+
+    `offset` is a large constant that has been taken from each part of the signal, in the caller's
+    units. It belongs to the tone at frequency zero.
+    """
 
     aperture: Aperture
     y: Floats
     thresholds: Floats | None
     channel_of: Callable[[Floats], Channel]
+    offset: float = 0.0
 
     @cached_property
     def periodogram(self) -> Periodogram:

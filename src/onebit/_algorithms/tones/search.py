@@ -74,14 +74,7 @@ class Search:
         for _ in range(abs(surplus)):
             if self._iteration.is_stopped:
                 break
-            if surplus > 0:
-                is_wanted = fit.is_wanted
-                others = [fit.without_tone(index) for index in range(len(fit)) if is_wanted[index]]
-            else:
-                tones = candidates(fit, may_stray=False)[:_TRIES]
-                others = [fit.with_tone(tone.frequency, tone.power) for tone in tones]
-            goal = fit.evidence
-            fit = self.settled(max(others, key=lambda other: self.settled(other, goal).evidence))
+            fit = self.settled(self._smaller(fit) if surplus > 0 else self._larger(fit))
         return self._reviewed(fit, may_drop=False) if count < MOST_TONES else fit
 
     def doubts(self, fit: Fit) -> Floats:
@@ -112,14 +105,14 @@ class Search:
         self._iteration.run(cycle, tolerance, fit.__len__)
         if fit.floor is not None:
             fit.move_to(fit.measured_floor())
-            if goal is None:
+            if goal is None and self._iteration.converged:
                 self._iteration.run(cycle, tolerance, fit.__len__)
         fit.converged = goal is None and self._iteration.converged
         return fit
 
     def start(self, record: Record) -> Fit:
         """Return a fit with no tones, or with those that a part of a long record shows."""
-        if record.y.size > _LONG_RECORD and self._model.may_thin:
+        if record.y.size > _LONG_RECORD and self._model.is_memoryless:
             part = self.best(record.thinned())
             self._choices = list(part.frequencies[~self.doubts(part).any(axis=1), None])
             fit = self.settled(part.extended(record))
@@ -152,6 +145,19 @@ class Search:
         # A search that is cut short stays unfinished, however well its tones settle.
         return self.settled(fit, -np.inf if len(fit) == MOST_TONES == self._limit else None)
 
+    def _smaller(self, fit: Fit) -> Fit:
+        """Return the fit without the wanted tone that has the least evidence."""
+        wanted = sorted(np.flatnonzero(fit.is_wanted).tolist(), key=fit.posterior.ratios().item)
+        tried = wanted if len(fit) <= _FEW else wanted[:_TRIES]
+        rests = {index: self.settled(fit.without_tone(index), fit.evidence) for index in tried}
+        return rests[min(rests, key=lambda index: _lead(fit, index, rests[index].evidence))]
+
+    def _larger(self, fit: Fit) -> Fit:
+        """Return the fit with the best further tone in the band, however poor that is."""
+        tones = candidates(fit, may_stray=False)[:_TRIES]
+        trials = [self._tried(fit, tone, fit.evidence) for tone in tones]
+        return max(trials, key=lambda trial: _lead(trial, -1, fit.evidence))
+
     def _has_room(self, fit: Fit) -> bool:
         most = min(max(self._limit, MOST_TONES), fit.record.most_tones)
         return len(fit) < most and fit.is_wanted.sum() < self._limit
@@ -182,11 +188,11 @@ class Search:
         if min(room, len(tones)) < 2:
             return None
         places = np.array([tone.frequency for tone in tones])
-        is_close = np.tril(fit.record.aperture.distance(places, places) < _APART, -1).any(axis=1)
+        gaps = fit.record.aperture.distance(places, places)
         clear = [
-            t
-            for t, close in zip(tones, is_close, strict=True)
-            if not close and t.gain > t.price + _PLAUSIBLE
+            tone
+            for rank, tone in enumerate(tones)
+            if tone.gain > tone.price + _PLAUSIBLE and (gaps[rank, :rank] > _APART).all()
         ]
         if len(clear) < 2:
             return None
@@ -209,10 +215,12 @@ class Search:
             tones = _contenders(candidates(rest)) if len(fit) <= _FEW else []
             others = [t for t in tones if distance(t.frequency[None], frequency) > 2 * _SAME]
             for tone in others[:_TRIES]:
-                rival, own = self._tried(rest, tone, fit.evidence), _lead(fit, index, rest.evidence)
-                if _lead(rival, -1, rest.evidence) > own - _PLAUSIBLE:
+                rival = self._tried(rest, tone, fit.evidence)
+                if distance(rival.frequencies, fit.frequencies).min(axis=1).max() < _SAME / 2:
+                    continue  # It came back to the same place.
+                if _ahead(rival, fit, index, rest) > -_PLAUSIBLE:
                     self.settled(rival)
-                if (ahead := _lead(rival, -1, rest.evidence) - own) > _ROUGH:
+                if (ahead := _ahead(rival, fit, index, rest)) > _ROUGH:
                     fit, rival, index, ahead = rival, fit, -1, -ahead
                 self._rivals.append((rival.frequencies, fit.evidence + ahead))
         return fit
@@ -246,6 +254,14 @@ def _lead(fit: Fit, index: int, without: float) -> float:
     least = lead / 2 / len(fit.record.y) / fit.floor.at(tone)
     rho = np.maximum(fit.posterior.ratios()[index], least)
     return float(np.subtract(*fit.floor.worth(tone, rho))[0])
+
+
+def _ahead(rival: Fit, fit: Fit, index: int, rest: Fit) -> float:
+    """Return the evidence for the last tone of `rival`, over that for the one that it replaces."""
+    low, high = np.sort([rival.levels(rival.frequencies)[-1], fit.levels(fit.frequencies)[index]])
+    if high < 2 * low and high > 0.5:  # The fits are then precise enough to be compared directly.
+        return float(rival.evidence - fit.evidence) / float(high)
+    return _lead(rival, -1, rest.evidence) - _lead(fit, index, rest.evidence)
 
 
 def _contenders(tones: list[Candidate]) -> list[Candidate]:

@@ -16,6 +16,7 @@ DEEP = 0.05  # A floor that stays above this has not been shaped.
 # Clipping leaves a floor about as high as the rate at which the sign changes. Only a noise that
 # crosses zero once in 1000 samples could leave this.
 _BELOW_CLIPPING = 1e-3
+_MOST_POWER = 0.6  # A loop must keep its signal within the bits, so a sine has at most 1/2.
 _DECISIVE = 3.0  # In log-likelihood.
 _TAPER = 1 / 16  # Of the span, at each end. It costs 0.2 dB.
 
@@ -23,7 +24,7 @@ _TAPER = 1 / 16  # Of the span, at each end. It costs 0.2 dB.
 class ShapedFit(Fit):
     """Tones fitted by weighted least squares. The sites are the bits themselves."""
 
-    may_thin = False
+    is_memoryless = False
 
     @property
     def gain(self) -> float:
@@ -35,7 +36,7 @@ class ShapedFit(Fit):
 
     def cycle(self, step: float) -> float:
         ascent, self._posterior = self._move_tones(), None
-        self._limit_flips()
+        self.channel = self.channel.changed(rates=(self._most_flips(),))
         return ascent
 
     def _expected_power(self, gradient: Floats) -> float:
@@ -58,6 +59,8 @@ def lacks_distortion(fit: Fit) -> bool:
     """
     floor, posterior, weights = fit.measured_floor(), fit.posterior, fit.sites.precisions
     values, (gradient, power) = fit.values(), fit.residual()
+    if np.mean(values**2) > _MOST_POWER:
+        return False
     distortion = erf(np.sqrt(np.pi) / 2 * values) - values
     sums = posterior.atoms.sums(weights * distortion)[:, : 2 * len(fit)]
     imitation = np.einsum("ljk,lk->lj", posterior.amplitude_covariances, sums)
