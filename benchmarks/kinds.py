@@ -57,6 +57,8 @@ FAMILIES = {
         "ECG, 4096 bits": Kind(partial(_ecg, 4096), share=0.25),
         "photograph, 0.5 bits": Kind(partial(problems.photograph, 64, 0.5), share=0.5),
         "photograph, 4 bits": Kind(partial(problems.photograph, 64, 4), share=0.25),
+        "blocks": Kind(field.blocks),
+        "waveform": Kind(field.electrocardiogram, share=0.5),
     },
     "hard": {
         name: Kind(draw, _INTERCEPT if name in WITH_INTERCEPT else None)
@@ -80,11 +82,18 @@ FAMILIES = {
     "instruments": {
         "stop band": Kind(field.stop_band),
         "balanced masks": Kind(field.balanced_masks, share=0.25),
-        "lens": Kind(partial(field.camera, 64, 4, blur=1.5, wavelet="haar"), share=0.1),
+        **{
+            f"blur of {blur}": Kind(
+                partial(field.camera, 128, 4, blur=blur, wavelet="haar"), share=0.15
+            )
+            for blur in (1, 1.5, 2)
+        },
         "converter": Kind(field.converter, {"edges": np.arange(1023) + 0.5} | _INTERCEPT),
-        "echoes": Kind(partial(field.echoes, count=3), share=0.5),
-        "blocks": Kind(field.blocks),
-        "waveform": Kind(field.electrocardiogram, share=0.5),
+        "16-bit converter": Kind(
+            partial(field.converter, levels=65536, size=8000, noise=80),
+            {"edges": np.arange(65535) + 0.5} | _INTERCEPT,
+        ),
+        "echoes": Kind(partial(field.echoes, count=3), {"whiten": True}, 0.5),
     },
 }
 KINDS = {name: kind for family in FAMILIES.values() for name, kind in family.items()}

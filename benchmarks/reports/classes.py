@@ -1,6 +1,6 @@
 """Compare the classifier with logistic regression on real two-class data, and print the table.
 
-Three of the sets are read from the folder that ONEBIT_TEST_DATA names.
+Four of the sets are read from the folder that ONEBIT_TEST_DATA names.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def stored(name):
 DATA = {
     "breast cancer": lambda: datasets.load_breast_cancer(return_X_y=True),
     "digits": digits,
-    **{name: lambda name=name: stored(name) for name in ("colon", "leukemia", "PCMAC")},
+    **{name: lambda name=name: stored(name) for name in ("colon", "leukemia", "PCMAC", "BASEHOCK")},
 }
 
 

@@ -9,6 +9,7 @@ from checks import standard_error
 from numpy.testing import assert_allclose, assert_array_equal
 from operators import Products
 from scipy.ndimage import gaussian_filter
+from scipy.sparse.linalg import LinearOperator
 from scipy.special import log_ndtr, softmax
 
 import onebit
@@ -101,6 +102,15 @@ def test_photographs_match_the_plug_in_yardstick(name):
     assert error(onebit.decode(Psi, y, prior=Smooth((64, 64))), x) < 1.02 * yardstick
     plugged = onebit.decode(Psi, y, prior=Denoiser(yardsticks.spun, (64, 64)))
     assert error(plugged, x) < 1.05 * yardstick
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_masks_drawn_with_a_small_seed_do_not_meet_the_probes(seed):
+    rng = np.random.default_rng(seed)
+    masks, x = rng.choice([-1.0, 1.0], 1024), blobs((32, 32), rng)
+    Psi = onebit.operators.Cosine((32, 32), np.arange(1, 1024, 2), masks)
+    Psi = LinearOperator(Psi.shape, Psi.matvec, Psi.rmatvec)  # Without its known spectrum.
+    assert error(onebit.decode(Psi, Psi @ x > 0, prior=Smooth((32, 32))), x) < 0.3
 
 
 @pytest.mark.parametrize("blur", [0.7, 2])

@@ -7,12 +7,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from scipy.linalg import solve_toeplitz
 from scipy.special import chdtri
 
 from onebit._arrays import Array, Floats, Indices
-from onebit._kernels.products import inner
+from onebit._kernels.products import dots, inner
 from onebit._sensing.filtered import Filter
 
 _LAGS = np.array([2, 8, 32])  # Short tests see a filter's skirt, and long ones an interfering tone.
@@ -55,14 +54,13 @@ def _in_order(values: Floats, width: int, times: Indices | None) -> Floats:
     return ordered.ravel()
 
 
-def _lagged_sums(rows: Array, lags: int) -> Array:
-    """Return ``sum(row[k:] * conj(row[:-k]))`` for each row and each k from 0 to `lags`."""
-    size = scipy.fft.next_fast_len(rows.shape[-1] + lags, real=True)
-    if rows.dtype.kind == "c":
-        return np.asarray(scipy.fft.ifft(np.abs(scipy.fft.fft(rows, size)) ** 2)[..., : lags + 1])
-    return np.asarray(
-        scipy.fft.irfft(np.abs(scipy.fft.rfft(rows, size)) ** 2, size)[..., : lags + 1]
-    )
+def _lagged_sums(values: Array, lags: int) -> Array:
+    """Return ``sum(values[k:] * conj(values[:-k]))`` for each k from 0 to `lags`."""
+    padded = np.concatenate([values, np.zeros(lags)])
+    width, step = padded.itemsize // 8, padded.itemsize
+    shifts = np.ndarray((lags + 1, width * len(values)), float, padded, 0, (step, 8))
+    vectors = values[None] if width == 1 else np.array([values, 1j * values]).view(float)
+    return np.asarray(dots(vectors, shifts).T.ravel().view(values.dtype))
 
 
 @lru_cache(maxsize=4)
@@ -87,14 +85,13 @@ def is_coloured(residuals: Residuals, width: int, times: Indices | None, tests: 
     counts = _LAGS[len(values) >= _ROWS_PER_LAG * _LAGS]
     if not counts.size:
         return False
-    expected = _in_order(residuals.variances, width, times).reshape(-1, width).sum(axis=1)
-    sums, *both = _lagged_sums(np.array([values, np.abs(values) ** 2, expected]), counts[-1])
-    squares, variances = np.abs(sums[1:]) ** 2, np.maximum(*np.real(both))
-    variances = variances[1:] + 1e-10 * variances[0] + 1e-300  # The FFT's rounding error.
-    if not (
-        np.cumsum(width * squares / variances)[counts - 1] > _levels(width, tests)[: len(counts)]
-    ).any():
-        return False
+    sums, levels = _lagged_sums(values, counts[-1]), _levels(width, tests)[: len(counts)]
+    squares, variances = np.abs(sums[1:]) ** 2, np.full(counts[-1], 1e-300)
+    for sizes in (np.abs(values) ** 2, _in_order(residuals.variances, width, times)):
+        sizes = sizes.reshape(len(values), -1).sum(axis=1)
+        variances = np.maximum(variances, _lagged_sums(sizes, counts[-1])[1:])
+        if not (np.cumsum(width * squares / variances)[counts - 1] > levels).any():
+            return False
     correlations = np.sqrt(np.maximum(squares - variances, 0)) / sums[0].real
     return bool(correlations.max() > residuals.excused and np.linalg.norm(correlations) > _HARMLESS)
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from onebit._algorithms.probes import random_signs
 from onebit._api.codes import checked_thresholds
 from onebit._api.matrices import Matrix, as_sensing, given_shape, has_paired_rows
 from onebit._arrays import Array, Floats
@@ -53,10 +54,9 @@ def _doubts(model: Predictor, x: Array, sensing: Sensing) -> Floats:
 
     Random errors of the right sizes need only products, and so serve every kind of matrix.
     """
-    rng, total = np.random.default_rng(0), 0.0
-    for _ in range(blocks := _PROBES // sensing.sweep_width):
-        turns = rng.integers(4, size=(sensing.sweep_width, len(x)))
-        errors = model.errors * (1j**turns if x.dtype.kind == "c" else (-1.0) ** turns)
+    total = 0.0
+    for block in range(blocks := _PROBES // sensing.sweep_width):
+        errors = model.errors * random_signs(block, sensing.sweep_width, len(x))
         values = _measured(sensing, errors, model.is_complex)
         values -= np.einsum("ij,j->i", errors, model.centres)[:, None]
         total = total + np.mean(np.abs(values) ** 2, axis=0)

@@ -23,6 +23,7 @@ from onebit._algorithms.bayes.posterior import Caveat, Posterior, posterior_of, 
 from onebit._algorithms.bayes.priors.base import Prior
 from onebit._algorithms.bayes.priors.denoising import Denoise, Denoising
 from onebit._algorithms.bayes.runs import LOW_CYCLES, LOW_NOISE, SHARED_SETTLED
+from onebit._algorithms.probes import random_signs
 from onebit._kernels.products import row_norms
 from onebit._sensing.base import Sensing
 
@@ -57,7 +58,7 @@ def denoised(
 
 def _is_white(sensing: Sensing, shape: tuple[int, ...]) -> bool:
     """Tell whether Psi measures a smooth pattern about as strongly as a rough one."""
-    rough = np.random.default_rng(6).standard_normal((*shape, sensing.entry_width))
+    rough = random_signs(5, *shape, sensing.entry_width)
     patterns = np.reshape([rough, uniform_filter(rough, (*len(shape) * [_SMOOTH], 1))], (2, -1))
     patterns -= patterns.mean(axis=1, keepdims=True)  # Masks of 0 and 1 see the mean far better.
     gains = (row_norms(sensing.apply(patterns)) + 1e-300) / (row_norms(patterns) + 1e-300)

@@ -21,6 +21,7 @@ from onebit._algorithms.bayes.gaussian.exact import Columns, Exact
 from onebit._algorithms.bayes.iteration import Iteration
 from onebit._algorithms.bayes.posterior import Fit
 from onebit._algorithms.bayes.priors.dense import Dense
+from onebit._algorithms.probes import random_signs
 from onebit._arrays import Indices
 from onebit._kernels.products import inner
 from onebit._sensing.centred import orthonormal, projected_away
@@ -58,7 +59,7 @@ def marginal(snapshot: Snapshot, fit: Fit) -> Fit:
     (design, channel), m = snapshot, len(fit.values)
     signal = projected_away(design.original.apply(fit.mean[None]), design.basis)[0]
     if not (size := (inner(signal, signal) / m) ** 0.5):  # Any column gives the noise a scale.
-        signal, size = np.random.default_rng(0).choice([-1.0, 1.0], m), 1
+        signal, size = random_signs(6, m), 1
     rows = np.vstack([design.covariates, signal / size])
     engine = Exact(Columns(rows, len(rows), 1), channel)
     ep = Propagation(Dense(1, False), [channel], [engine])  # The prior has no entries.

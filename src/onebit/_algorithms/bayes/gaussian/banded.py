@@ -17,6 +17,7 @@ from onebit._algorithms.bayes.design import Design
 from onebit._algorithms.bayes.gaussian.eigenvalues import Eigenvalues
 from onebit._algorithms.bayes.gaussian.ridge import Ridge
 from onebit._algorithms.bayes.gaussian.vamp import Vamp
+from onebit._algorithms.probes import random_signs
 from onebit._arrays import Floats, Indices
 
 _LEAST_BAND = 128  # Real parts, which give a variance to about 15%.
@@ -42,12 +43,12 @@ class Banded(Vamp):
         self, design: Design, channel: Channel, eigenvalues: Eigenvalues, scales: Floats
     ) -> None:
         super().__init__(design, channel, eigenvalues)
-        (m, n), rng = self._sensing.shape, np.random.default_rng(2)
+        m, n = self._sensing.shape
         scales = scales.repeat(self._sensing.entry_width)
         self._bands, self._probe = bands_of(scales), Ridge(self._sensing)
         self._sizes = np.bincount(self._bands)
         self._precision = np.sum(scales**2) / self._pooled(scales**2)
-        self._draw, self._noise = rng.choice([-1.0, 1.0], n), rng.choice([-1.0, 1.0], m)
+        self._draw, self._noise = random_signs(2, n), random_signs(3, m)
 
     def _pooled(self, variances: Floats) -> Floats:
         totals = np.bincount(self._bands, variances.ravel())

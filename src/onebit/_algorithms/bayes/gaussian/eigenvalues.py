@@ -6,6 +6,7 @@ Lanczos's iteration from a random vector gives the Gauss rule of the eigenvalues
 
 import numpy as np
 
+from onebit._algorithms.probes import random_signs
 from onebit._arrays import Floats
 from onebit._kernels.products import inner
 from onebit._sensing.base import Sensing
@@ -23,7 +24,7 @@ class Eigenvalues:
             self.nodes, self.weights = self._known
             return
         n = sensing.shape[1]
-        self._vector = np.random.default_rng(1).choice([-1.0, 1.0], n) / np.sqrt(n)
+        self._vector = random_signs(1, n) / np.sqrt(n)
         self._previous: Floats | float = 0.0
         self._image = sensing.apply(self._vector[None])[0]
         self._diagonal, self._beside = [inner(self._image, self._image)], [0.0]

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from onebit._algorithms.bayes.moments import Inclusion, Moments
+from onebit._algorithms.probes import random_signs
 from onebit._arrays import Floats
 from onebit._kernels.products import combine, dots, inner
 
@@ -35,7 +36,7 @@ class Denoising:
         self, denoise: Denoise, shape: tuple[int, ...], is_nonnegative: bool, is_white: bool
     ) -> None:
         self._denoise, self._shape, self._is_nonnegative = denoise, shape, is_nonnegative
-        self._probe = np.random.default_rng(0).choice([-1.0, 1.0], math.prod(shape))
+        self._probe = random_signs(4, math.prod(shape))
         self._is_white, self._error = is_white, 0.0
 
     def update(self, cavity: Moments) -> Moments:
