@@ -102,8 +102,8 @@ class Denoiser:
     ----------
     function : callable
         ``function(array, sigma)`` returns the array without white noise of standard deviation
-        sigma. It gets a real array whose signal has a root mean square of 0.25, twice in each
-        iteration, and each part of a complex x by itself. It must not be random.
+        sigma. It gets a real array whose signal has a root mean square of 0.25, two to five times
+        in each iteration, and each part of a complex x by itself. It must not be random.
     shape : int or tuple of ints
         The shape of that array, of which x is the flattening in order C.
 

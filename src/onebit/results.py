@@ -319,7 +319,8 @@ class SpectrumResult:
         ``norm * waveform`` and ``norm * amplitudes`` are in their units.
     noise : float
         The noise before the comparator, over the root mean square of the signal. It is that of all
-        frequencies, with any tones outside the band. For a sigma-delta stream it is the bits' error.
+        frequencies, with any tones outside the band. For a sigma-delta stream it is the bits'
+        error.
     flip_rate : float
         The fraction of bits flipped after the comparator. At low SNR, flips and noise can pass for
         each other. Flips are white, so the lowest point of a coloured floor limits them.

@@ -22,11 +22,12 @@ from onebit._algorithms.bayes.iteration import FIRST_STEP, Iteration
 from onebit._algorithms.bayes.posterior import Caveat, Posterior, posterior_of, present_mean
 from onebit._algorithms.bayes.priors.base import Prior
 from onebit._algorithms.bayes.priors.denoising import Denoise, Denoising
-from onebit._algorithms.bayes.runs import LOW_CYCLES, LOW_NOISE, SHARED_SETTLED
+from onebit._algorithms.bayes.runs import LOW_CYCLES, LOW_NOISE
 from onebit._algorithms.probes import random_signs
 from onebit._kernels.products import row_norms
 from onebit._sensing.base import Sensing
 
+_SETTLED = 0.06  # In standard errors. Thresholds within a denoiser keep it from coming to rest.
 _PATIENCE = 12  # Cycles without a smaller change or a better prediction.
 _SMOOTH, _TILT = 3, 0.1  # The samples that are averaged, and the log ratio of gains that matters.
 _SANE = 1e30  # The size of the values drifts, but not this far unless EP has diverged.
@@ -89,7 +90,7 @@ def _run(snapshot: Snapshot, prior: Prior, engine: Vamp, iteration: Iteration) -
     if iteration.is_stopped:  # Even a call that is stopped has an answer.
         cycle(FIRST_STEP)
     n = len(ep.moments.means)
-    iteration.run(cycle, SHARED_SETTLED, lambda: n, least=LOW_CYCLES + 2)
+    iteration.run(cycle, _SETTLED, lambda: n, least=LOW_CYCLES + 2)
     if iteration.converged or iteration.is_stopped:
         return posterior_of(ep, [design], np.arange(n), None, iteration.converged)
     return posterior_of(best, [design], np.arange(n), None, False)._replace(caveat=Caveat.DIVERGED)

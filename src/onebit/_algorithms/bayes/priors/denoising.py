@@ -1,8 +1,8 @@
 """Any denoiser as a prior (Metzler, Maleki and Baraniuk).
 
 With shared variances the entries' cavity is the signal plus white noise of a known variance v. A
-prior enters EP only by its estimate from that, and by v times the estimate's mean slope, which one
-random probe measures (Ramani, Blu and Unser).
+prior enters EP only by its estimate from that, and by v times the estimate's mean slope, which
+random probes measure (Ramani, Blu and Unser).
 """
 
 import math
@@ -20,8 +20,9 @@ from onebit._kernels.products import combine, dots, inner
 Denoise: TypeAlias = Callable[[Floats, float], Floats]
 
 _SIZE = 0.25  # The signal's root mean square, as the denoiser sees it: that of a picture in [0, 1].
-_NUDGE = 0.1  # The probe, in standard deviations of the noise.
-_RIDGE = 3
+_PROBED, _MOST_PROBES = 4096, 4  # A short signal needs several probes for a steady slope.
+_NUDGE = 0.3  # The probe, in standard deviations of the noise.
+_RIDGE = 3  # Entries' worth of noise.
 _LEAST_SLOPE, _MOST_SLOPE = 1e-4, 0.95
 
 
@@ -36,7 +37,8 @@ class Denoising:
         self, denoise: Denoise, shape: tuple[int, ...], is_nonnegative: bool, is_white: bool
     ) -> None:
         self._denoise, self._shape, self._is_nonnegative = denoise, shape, is_nonnegative
-        self._probe = random_signs(4, math.prod(shape))
+        size = math.prod(shape)
+        self._probes = random_signs(4, min(max(_PROBED // size, 1), _MOST_PROBES), size)
         self._is_white, self._error = is_white, 0.0
 
     def update(self, cavity: Moments) -> Moments:
@@ -45,11 +47,11 @@ class Denoising:
         sigma, means, slope = scale * variance**0.5, np.empty_like(cavity.means), 0.0
         for part, out in zip(cavity.means.T, means.T, strict=True):
             noisy = scale * part
-            rivals, nudged = (
-                self._rivals(noisy, sigma),
-                self._rivals(noisy + _NUDGE * sigma * self._probe, sigma),
-            )
-            divergences = dots(self._probe[None], nudged - rivals)[0] / (_NUDGE * sigma)
+            rivals = self._rivals(noisy, sigma)
+            divergences = sum(
+                dots(probe[None], self._rivals(noisy + _NUDGE * sigma * probe, sigma) - rivals)[0]
+                for probe in self._probes
+            ) / np.full(len(rivals), _NUDGE * sigma * len(self._probes))
             weights = np.full(len(rivals), 1 / len(rivals))
             if self._is_white and len(rivals) > 1:
                 weights += _towards_least_risk(noisy, rivals, divergences, sigma**2)
