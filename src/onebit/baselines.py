@@ -12,7 +12,7 @@ Examples
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -22,6 +22,7 @@ from onebit._api.call import solver_call
 from onebit._api.estimates import estimate_fields, one_or_batch
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
+from onebit._api.returns import EstimateOrBatch
 from onebit._arrays import Floats
 from onebit._sensing.base import Sensing
 from onebit.results import Estimate
@@ -48,7 +49,7 @@ def _pursue(Psi: Matrix, y: ArrayLike, s: int, flips: int, pinball: bool) -> Any
     return _run(method, Psi, y, s)
 
 
-def biht(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
+def biht(Psi: Matrix, y: ArrayLike, s: int) -> EstimateOrBatch:
     """Decode by binary iterative hard thresholding, which seeks agreement with every bit.
 
     Parameters
@@ -58,10 +59,10 @@ def biht(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
     s : int
         The number of nonzero entries.
     """
-    return _run(baselines.biht, Psi, y, s)
+    return cast(EstimateOrBatch, _run(baselines.biht, Psi, y, s))
 
 
-def aop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
+def aop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> EstimateOrBatch:
     """Decode by adaptive outlier pursuit: BIHT that corrects the `flips` worst bits.
 
     Parameters
@@ -71,10 +72,10 @@ def aop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
     flips : int
         The number of flipped bits.
     """
-    return _pursue(Psi, y, s, flips, pinball=False)
+    return cast(EstimateOrBatch, _pursue(Psi, y, s, flips, pinball=False))
 
 
-def pbaop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
+def pbaop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> EstimateOrBatch:
     """Decode by adaptive outlier pursuit with the pinball loss.
 
     Parameters
@@ -82,10 +83,10 @@ def pbaop(Psi: Matrix, y: ArrayLike, s: int, flips: int) -> Estimate | Any:
     Psi, y, s, flips
         As for `aop`.
     """
-    return _pursue(Psi, y, s, flips, pinball=True)
+    return cast(EstimateOrBatch, _pursue(Psi, y, s, flips, pinball=True))
 
 
-def linear_projection(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
+def linear_projection(Psi: Matrix, y: ArrayLike, s: int) -> EstimateOrBatch:
     """Maximise ``y' Psi x`` over ``|x|_1 <= sqrt(s)`` and ``|x|_2 <= 1``.
 
     Parameters
@@ -93,4 +94,7 @@ def linear_projection(Psi: Matrix, y: ArrayLike, s: int) -> Estimate | Any:
     Psi, y, s
         As for `biht`.
     """
-    return _run(lambda *problem: (baselines.linear_projection(*problem), True), Psi, y, s)
+    return cast(
+        EstimateOrBatch,
+        _run(lambda *problem: (baselines.linear_projection(*problem), True), Psi, y, s),
+    )

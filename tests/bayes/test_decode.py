@@ -21,8 +21,10 @@ def problems(count, nu, sigma, flip, amplitudes):
         )
 
 
-@pytest.mark.parametrize(("nu", "sigma", "flip"), SETTINGS)
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("nu", "sigma", "flip"),
+    [SETTINGS[0], *(pytest.param(*row, marks=pytest.mark.slow) for row in SETTINGS[1:])],
+)
 def test_as_good_as_the_oracle_and_calibrated(nu, sigma, flip):
     excess, exact, covered, flips, noises = [], [], [], [], []
     for drawn in problems(60, nu, sigma, flip, "equal"):

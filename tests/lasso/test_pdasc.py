@@ -23,8 +23,10 @@ TABLE_1 = [
 ]
 
 
-@pytest.mark.parametrize(("setting", "printed_error", "printed_rate"), TABLE_1)
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("setting", "printed_error", "printed_rate"),
+    [TABLE_1[0], *(pytest.param(*row, marks=pytest.mark.slow) for row in TABLE_1[1:])],
+)
 def test_table_1(setting, printed_error, printed_rate):
     m, n, s, nu, sigma, flip = setting
     errors, exact, auto_errors, count = [], [], [], 100

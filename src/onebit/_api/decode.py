@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.posteriors import empty_result, result_of
 from onebit._api.priors import AnyPrior, Inference, checked_prior, inference
+from onebit._api.returns import DecodeResultOrBatch
 from onebit._api.symbols import check_points, of_each_use
 from onebit._api.whitening import COLOURED
 from onebit._arrays import Array
@@ -63,7 +64,7 @@ def decode(
     joint: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
-) -> DecodeResult | Any:
+) -> DecodeResultOrBatch:
     """Recover x from ``y = sign(Psi x + noise)`` as accurately as the bits allow.
 
     Finds the posterior mean under the likelihood of the bits, learning the sparsity, the noise
@@ -147,7 +148,7 @@ def decode(
         results = _Decoder(inputs, infer, whiten, noise, flip_rate).results(groups)
     if isinstance(prior, Alphabet):
         results = of_each_use(results[0], prior.points, count)
-    return one_or_batch(results)
+    return cast(DecodeResultOrBatch, one_or_batch(results))
 
 
 class _Problem(NamedTuple):

@@ -1,7 +1,7 @@
 """The lasso solvers, which take any y as given."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from onebit._api.estimates import estimate_fields, one_or_batch
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.paths import path_result
+from onebit._api.returns import LassoPathOrTuple, PdasResultOrBatch
 from onebit._api.vectors import finite_array
 from onebit._arrays import Floats
 from onebit.results import LassoPath, PdasResult
@@ -90,7 +91,7 @@ def lasso_path(
     real: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
-) -> LassoPath | Any:
+) -> LassoPathOrTuple:
     """Minimise ``|y - Psi x|^2 / (2 m) + lam |x|_1`` along a sequence of lambdas.
 
     Parameters
@@ -153,7 +154,7 @@ def lasso_path(
             paths = _solve_all(inputs, plan, intercept)
             if (np.diff(order) < 0).any():
                 paths = [_reordered(path, order) for path in paths]
-    return paths[0] if len(paths) == 1 else tuple(paths)
+    return cast(LassoPathOrTuple, paths[0] if len(paths) == 1 else tuple(paths))
 
 
 def pdas(
@@ -166,7 +167,7 @@ def pdas(
     weights: ArrayLike | None = None,
     nonnegative: bool = False,
     real: bool = False,
-) -> PdasResult | Any:
+) -> PdasResultOrBatch:
     """Minimise ``|y - Psi x|^2 / (2 m) + lam |x|_1`` by the primal-dual active set method.
 
     Parameters
@@ -216,4 +217,4 @@ def pdas(
             coef = path.coefs.toarray()[0]
             fields = estimate_fields(inputs, inputs.to_real("coef", coef))
             results.append(PdasResult(**fields, converged=path.converged, coef=coef, lam=lam))
-    return one_or_batch(results)
+    return cast(PdasResultOrBatch, one_or_batch(results))

@@ -1,6 +1,6 @@
 """The paper's decoder for more measurements than unknowns."""
 
-from typing import Any
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +10,7 @@ from onebit._api.call import solver_call
 from onebit._api.estimates import calibrated_fields, one_or_batch
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
+from onebit._api.returns import LeastSquaresResultOrBatch
 from onebit._kernels.products import inner
 from onebit._warnings import ConvergenceWarning, NoSignalWarning, RankWarning
 from onebit.results import LeastSquaresResult
@@ -24,7 +25,7 @@ def least_squares(
     weights: ArrayLike | None = None,
     edges: ArrayLike | None = None,
     real: bool = False,
-) -> LeastSquaresResult | Any:
+) -> LeastSquaresResultOrBatch:
     """Recover a dense x from its bits by minimising ``|y - Psi x|``, for m > n.
 
     Parameters
@@ -84,4 +85,4 @@ def least_squares(
                 fields = calibrated_fields(inputs, fit.coef, problem, group)
                 coef = inputs.from_real(fit.coef)
                 results.append(LeastSquaresResult(**fields, converged=fit.converged, coef=coef))
-    return one_or_batch(results)
+    return cast(LeastSquaresResultOrBatch, one_or_batch(results))

@@ -1,7 +1,7 @@
 """The paper's sparse decoder."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,7 @@ from onebit._api.joint import joint_results
 from onebit._api.lasso import grid_plan
 from onebit._api.matrices import Matrix
 from onebit._api.paths import pdasc_result
+from onebit._api.returns import PdascResultOrBatch
 from onebit._api.whitening import warn_of_colour, whitened_results
 from onebit._warnings import NoSignalWarning
 from onebit.results import PdascResult
@@ -48,7 +49,7 @@ def pdasc(
     joint: bool = False,
     threads: int | None = None,
     callback: Callback | None = None,
-) -> PdascResult | Any:
+) -> PdascResultOrBatch:
     """Recover a sparse x from ``y = sign(Psi x + noise)``, with some signs flipped.
 
     Follows the lasso path, chooses one point, and refits its support by least squares.
@@ -145,7 +146,7 @@ def pdasc(
             results = _results(inputs, grid, select, groups)
             if whiten is None:
                 warn_of_colour(inputs, groups, results)
-    return one_or_batch(results)
+    return cast(PdascResultOrBatch, one_or_batch(results))
 
 
 def _results(inputs: Inputs, grid: Plan, select: str, groups: list[Group]) -> list[PdascResult]:

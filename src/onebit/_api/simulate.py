@@ -24,7 +24,7 @@ def simulate(
     nu: float = 0.0,
     sigma: float = 0.0,
     flip: float = 0.0,
-    amplitudes: str = "equal",
+    amplitudes: Literal["equal", "gaussian"] = "equal",
     nonnegative: bool = False,
     snapshots: int | None = None,
     edges: ArrayLike | None = None,

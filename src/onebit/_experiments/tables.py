@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from onebit.results import Problem
 
 _FIRST_LARGE = 6
 _SLOW_SHARE = 20  # At the largest size, a slow method runs on one problem in this many.
+_Amplitudes = Literal["equal", "gaussian"]
 
 
 def equal_magnitudes(study: Study) -> None:
@@ -38,7 +39,7 @@ def gaussian_magnitudes(study: Study) -> None:
     _save(study, _compare(study, "gaussian"))
 
 
-def _problems(study: Study, amplitudes: str) -> Iterator[tuple[int, int, Problem]]:
+def _problems(study: Study, amplitudes: _Amplitudes) -> Iterator[tuple[int, int, Problem]]:
     """Yield the number of a setting, the repetition, and its problem."""
     large_reps = 1 if study.is_quick else study.reps
     trials = [
@@ -57,7 +58,7 @@ def _problems(study: Study, amplitudes: str) -> Iterator[tuple[int, int, Problem
                 yield other, rep, measured(drawn.Psi, drawn.x, setting.sigma, setting.flip, rng)
 
 
-def _compare(study: Study, amplitudes: str) -> dict[tuple[int, str], dict[str, Any]]:
+def _compare(study: Study, amplitudes: _Amplitudes) -> dict[tuple[int, str], dict[str, Any]]:
     runs = defaultdict(list)
     for number, rep, problem in _problems(study, amplitudes):
         is_rationed = study.is_quick and number > _FIRST_LARGE
