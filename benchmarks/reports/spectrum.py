@@ -1,4 +1,4 @@
-"""Compare `spectrum` with an oracle and with MUSIC, time it, and print the tables."""
+"""Compare `spectrum` with an oracle, MUSIC and other yardsticks, time it, and print the tables."""
 
 import argparse
 import resource
@@ -9,6 +9,8 @@ from functools import partial
 import numpy as np
 
 import onebit
+from benchmarks import recordings
+from benchmarks.problems import unit
 from benchmarks.reference import error
 from benchmarks.tone_problems import close_pair, misses, music, oracle, sources, tones
 
@@ -75,6 +77,46 @@ def noise(runs):
         print(f"| {' x '.join(map(str, shape))} | {alarms} of {len(draws)} |", flush=True)
 
 
+def coloured(runs):
+    print("| Share of the band, samples | False | True | Running median: false | True |")
+    print(f"|{'---|' * 5}")
+    for band, m in [(0.6, 1024), (0.3, 512), (0.3, 2048), (0.1, 512), (0.1, 2048), (0.03, 2048)]:
+        counts = []
+        for seed in range(2 * runs):
+            y, _, truth = recordings.tones_in_filtered_noise(seed, (0.05, 0.12), band, m)
+            for found in (onebit.spectrum(y).frequencies, recordings.lines_over_floor(y)):
+                is_true = misses(found, truth) < 1.5 / m
+                counts += [np.sum(~is_true), np.sum(is_true)]
+        means = np.reshape(counts, (-1, 4)).mean(axis=0)
+        print(f"| {band}, {m} | {' | '.join(f'{mean:.2f}' for mean in means)} |", flush=True)
+
+
+def quarter(runs):
+    for snr in (10, 20, 40):
+        covered = []
+        for y, _, truth in (recordings.tone_near_quarter_rate(seed, snr) for seed in range(runs)):
+            result = onebit.spectrum(y)
+            covered.append((misses(result.frequencies, truth) < 1.96 * result.stderr).any())
+        print(f"Coverage near a quarter of the rate, at {snr} dB: {np.mean(covered):.0%}")
+
+
+def planes(_):
+    rows = []
+    for y, positions, _, waveform in map(recordings.range_doppler, range(10)):
+        start = time.perf_counter()
+        ours, middle = onebit.spectrum(y, positions).waveform, time.perf_counter()
+        theirs, end = unit(recordings.plane_tones(y, (32, 32))[0]), time.perf_counter()
+        rows.append([error(ours, waveform), error(theirs, waveform), middle - start, end - middle])
+    ours, theirs, our_time, their_time = np.mean(rows, axis=0)
+    print(
+        f"32 x 32: error {ours:.3f} against {theirs:.3f}, in {our_time / their_time:.2f} of the time"
+    )
+    bearings = []
+    for y, positions, _ in map(recordings.circular_array, range(20)):
+        bearings += [np.angle(complex(*f), True) for f in onebit.spectrum(y, positions).frequencies]
+    print(f"Circular array: off by at most {np.abs(np.subtract(bearings, 130)).max():.2f} degrees")
+
+
 def seconds(scenes):
     start = time.perf_counter()
     for scene in scenes:
@@ -95,7 +137,10 @@ def million(_):
 
 
 def main():
-    tables = {table.__name__: table for table in (records, arrays, noise, speed, million)}
+    tables = {
+        table.__name__: table
+        for table in (records, arrays, noise, coloured, quarter, planes, speed, million)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="*", choices=tables, default=list(tables))
     parser.add_argument("--runs", type=int, default=50)

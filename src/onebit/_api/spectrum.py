@@ -116,7 +116,9 @@ def spectrum(
             )
         # For `onebit.plot.spectrum` alone, so it is no field.
         record = samples.record
-        vars(result)["_periodogram"] = outline(record.aperture, record.stand_ins)
+        vars(result)["_periodogram"] = outline(
+            record.aperture, record.periodogram, record.stand_ins
+        )
     return result
 
 

@@ -91,6 +91,8 @@ class Aperture:
 
     def log_prior(self, frequencies: Floats) -> Floats:
         """Return the logarithm of each frequency's prior probability per bin."""
+        if self._is_all_usual:
+            return np.full(len(frequencies), self._log_densities[0])
         return np.where(self.is_usual(frequencies), *self._log_densities)
 
     def reported(self, frequencies: Floats) -> tuple[Floats, Floats]:
@@ -126,6 +128,10 @@ class Aperture:
 
     def _wrapped(self, frequencies: Floats) -> Floats:
         return frequencies - self.periods * np.floor(frequencies * self._per_period + 0.5)
+
+    @cached_property
+    def _is_all_usual(self) -> bool:
+        return not self.has_band and bool((self.usual.high >= self.searched.high).all())
 
     @cached_property
     def _per_period(self) -> Floats:

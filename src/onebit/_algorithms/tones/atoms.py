@@ -19,7 +19,7 @@ from onebit._kernels.products import combine, dots
 _BLOCK = 1 << 17  # Numbers in a block, over all snapshots, to stay in the cache...
 _LEAST_POSITIONS = 64  # ...unless its rows would be too short for the kernels.
 _PANEL = 48  # Rows. Symmetric products skip the panels below the diagonal.
-_MOST_KEPT = 1 << 24  # A larger X is made again for each pass.
+_MOST_KEPT = 3 << 22  # A larger X is made again for each pass.
 
 
 class Atoms:
@@ -27,7 +27,7 @@ class Atoms:
 
     def __init__(self, aperture: Aperture, frequencies: Floats, snapshots: int) -> None:
         self._aperture, self._frequencies = aperture, frequencies
-        self.dimensions = frequencies.shape[1]
+        self.dimensions, self.is_complex = frequencies.shape[1], aperture.is_complex
         self._size = 2 * (len(frequencies) + frequencies.size)
         self._columns = aperture.parts * len(aperture.times)
         per_position = snapshots * aperture.parts * max(self._size, 16)
@@ -53,7 +53,7 @@ class Atoms:
 
     def values(self, coefficients: Floats) -> Floats:
         """Return ``coefficients X``."""
-        return np.hstack([combine(coefficients, rows) for _, _, rows in self._blocks()])
+        return np.concatenate([combine(coefficients, rows) for _, _, rows in self._blocks()], 1)
 
     def waveform(self, amplitudes: Floats) -> Floats:
         """Return the sum of the tones themselves."""

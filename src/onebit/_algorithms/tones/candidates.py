@@ -93,8 +93,8 @@ def _shortlist(fit: Fit, power: Floats) -> Floats:
         found = _peaks(fit, power)
     else:
         found = periodogram.frequencies(np.argwhere(np.ones(power.shape)))
-    sides = _FLANK * np.vstack([-np.eye(power.ndim), np.eye(power.ndim)])
-    found = np.vstack([found, *(fit.frequencies[:, None] + sides)])
+    sides = _FLANK * np.eye(power.ndim)
+    found = np.concatenate([found, *(fit.frequencies[:, None] + np.concatenate([-sides, sides]))])
     if aperture.has_band:  # It may be too narrow to hold a peak.
         found = np.vstack([found, np.mean(aperture.usual, axis=0)])
     found = aperture.folded(found)

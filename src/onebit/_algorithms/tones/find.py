@@ -119,6 +119,8 @@ def _imitates_noise(fit: Fit) -> bool:
     A cluster of true tones ends sharply. Noise fades out through ever weaker tones, and leaves
     power among them, unless they are so many that they could match any signs.
     """
+    if len(fit) < 3:
+        return False
     gaps = fit.record.aperture.distance(fit.frequencies, fit.frequencies)
     is_crowded = (gaps < _CROWDED).sum(axis=1) > 2
     if not is_crowded.any() or not Fit(fit.record).measured_floor().is_coloured:

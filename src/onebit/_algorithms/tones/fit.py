@@ -254,7 +254,7 @@ class Fit:
     def _with(self, frequencies: Floats, powers: Floats) -> Self:
         other = copy(self)
         other.frequencies, other.powers, other.evidence = frequencies, powers, -np.inf
-        other._posterior, other._share = None, 1.0
+        other._posterior, other._residual, other._share = None, None, 1.0
         other._shifts, other._ridges = np.zeros((2, *frequencies.shape))
         return other
 
@@ -336,16 +336,17 @@ class Fit:
         self.channel = channel.with_noise(factor * channel.noise, unit=factor * channel.unit)
 
     def _renew_sites(self, step: float) -> None:
-        pairs = zip(self.sites, self._matched_sites(), strict=True)
-        self.sites, self._posterior = Sites(*(old + step * (new - old) for old, new in pairs)), None
+        self.sites, self._posterior = self._matched_sites(self.sites, step), None
 
-    def _matched_sites(self) -> Sites:
+    def _matched_sites(self, earlier: Sites | None = None, step: float = 1.0) -> Sites:
         """Return the sites that give each cavity the mean and variance that its code does.
+
+        Or go a `step` of the way to them from `earlier` ones.
 
         That takes the observed curvature. The expected one would do for a long record, but not
         where a few bits carry each amplitude. A flipped bit can make it negative; its site is
         then flat.
         """
         scores = self.channel.score(self._at_quantiser(self._cavity), is_observed=True)
-        matched = sites.bit_sites(scores, self._cavity, self.channel.own)
+        matched = sites.bit_sites(scores, self._cavity, self.channel.own, earlier, step)
         return Sites(*(site.reshape(self.record.y.shape) for site in matched))

@@ -87,15 +87,16 @@ class Periodogram:
         return np.asarray((frequencies - self._first) / self.steps)
 
 
-def outline(aperture: Aperture, values: Floats) -> tuple[Floats, ...]:
+def outline(aperture: Aperture, periodogram: Periodogram, values: Floats) -> tuple[Floats, ...]:
     """Return enough of the periodogram to draw: its axes in cycles per unit, and then the power.
 
     No peak is lost. A tone with all the power of `values` would reach 1.
     """
     least, most = _OUTLINE_POINTS[len(aperture.span)]
-    periodogram = Periodogram(aperture, least)
+    if min(map(len, periodogram.axes)) < least:
+        periodogram = Periodogram(aperture, least)
     total = len(aperture.times) * np.einsum("li,li", values, values) * aperture.parts / 2
-    power, axes = periodogram(values) / (total or 1), periodogram.axes
+    power, axes = periodogram(values) / (total or 1), list(periodogram.axes)
     if aperture.has_band:
         power, axes = _in_band(aperture, periodogram, power)
     for axis, frequencies in enumerate(axes):

@@ -24,19 +24,22 @@ A tone under a `Floor` phi is as well measured as one of amplitude ``a / sqrt(ph
 So that stands for a in the gradient and the information, and P is its prior variance.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetri
 
 from onebit._algorithms.tones.atoms import Atoms
 from onebit._arrays import Floats, Indices
+from onebit._kernels.products import dots
 
 # In bins. A tone is far from linear in its frequency beyond a fraction of one.
 _LONGEST_STEP = 0.25
 _POWER_STEPS = (-0.75, 3.0)  # The least and the greatest relative change.
 # What is known of a tone that the bits do not show: its frequency to a bin, its power to a factor
 # of about 10.
-_LEAST_INFORMATION = (1.0, 0.2)
+_LEAST_INFORMATION = np.array([1.0, 0.2])
 _LARGEST_FOR_LAPACK = 32
 
 
@@ -79,7 +82,7 @@ class Posterior:
     ) -> None:
         self.atoms, self._powers = atoms, powers
         grams, sums = atoms.normal_equations(*sites)
-        count, n, P = len(powers), 2 * len(powers), np.repeat(powers, 2)
+        count, n, P = len(powers), 2 * len(powers), powers.repeat(2)
         # The unknown frequencies, axis by axis. Each derivative row belongs to one row of B.
         free = count * atoms.dimensions
         rows = np.arange(2 * free)
@@ -87,46 +90,49 @@ class Posterior:
         DTB, DTD = grams[:, n:, :n], grams[:, n:, n:]
         S, log_det = inverses(grams[:, :n, :n] + np.diag(1 / P))
         a, W = np.einsum("ljk,lk->lj", S, sums[:, :n]), _dots(DTB, S)
-        log_Z = (np.sum(a * sums[:, :n]) - log_det - len(a) * np.log(P).sum()) / 2
+        log_Z = ((a * sums[:, :n]).sum() - log_det - len(a) * np.log(P).sum()) / 2
         self.amplitude_covariances, self.regressions = S, W
 
         pulls, means = sums[:, n:] - np.einsum("ljk,lk->lj", DTB, a), a
         self._scales = np.ones(n) if floors is None else np.sqrt(floors).repeat(2)
         if floors is not None:
             a, pulls = a / self._scales, pulls / self._scales[own]
-        slopes = a[:, own] * pulls - W[:, rows, own]
+        owners = a.take(own, 1)
+        slopes = owners * pulls - W[:, rows, own]
         excess = (a * a + S.diagonal(0, 1, 2) - P) / (2 * P)
-        gradient = np.hstack([slopes, excess]).sum(axis=0).reshape(-1, 2).sum(axis=1)
+        gradient = np.concatenate([slopes, excess], axis=1).sum(axis=0).reshape(-1, 2).sum(axis=1)
         information = _information(a, S, W, DTD - _dots(W, DTB), P, own)
-        np.einsum("jj->j", information)[:free] += _edge_curvature(S, DTD, own[::2] // 2)
+        if not atoms.is_complex:
+            np.einsum("jj->j", information)[:free] += _edge_curvature(S, DTD, own[::2] // 2)
         (covariance,), log_det = inverses(information[None])
         variances = covariance.diagonal()[:free]
         self.frequency_variances = variances.reshape(atoms.dimensions, count).T
-        widths = free * np.log(2 * np.pi) + count * np.log(_LEAST_INFORMATION[1])
+        widths = free * math.log(2 * math.pi) + count * math.log(_LEAST_INFORMATION[1])
         self.log_evidence = log_Z + (widths - log_det) / 2
 
         # A power that is far off must not drag the frequencies with it.
-        bounds = np.outer(_POWER_STEPS, information.diagonal()[free:])
-        gradient[free:] = np.clip(gradient[free:], *bounds)
+        curvatures = information.diagonal()[free:]
+        gradient[free:] = curvatures * _bounded(gradient[free:] / curvatures)
         damped = covariance
         if ridges is not None and ridges.any():
             np.einsum("jj->j", information)[:free] += ridges.T.ravel()
             (damped,), _ = inverses(information[None])
         step = np.einsum("jk,k", damped, gradient)
-        self.ascent = float(np.sum(step[:free] ** 2 / damped.diagonal()[:free])) / 2
+        self.ascent = float((step[:free] ** 2 / damped.diagonal()[:free]).sum()) / 2
         step *= share * _LONGEST_STEP / np.abs(step[:free]).max(initial=_LONGEST_STEP)
         self.shifts = step[:free].reshape(atoms.dimensions, count).T
-        self.growths = 1 + np.clip(step[free:], *_POWER_STEPS)
+        self.growths = 1 + _bounded(step[free:])
 
         # How the coefficients follow each frequency.
         follow = np.zeros((len(a), 2 * free, n + 2 * free))
         follow[:, :, :n], follow[:, rows, n + rows] = -W, 1
-        follow *= a[:, own, None]
+        follow *= owners[..., None]
         follow = follow[:, ::2] + follow[:, 1::2]
         self.means = np.einsum("k,lkj->lj", step[:free] * self._scales[own[::2]], follow)
         self.means[:, :n] += means
-        spread = np.einsum("jk,lki->lji", covariance[:free, :free], follow)
-        self.covariances = np.einsum("lki,lkj->lij", follow, spread)
+        columns = follow.transpose(0, 2, 1)
+        spread = _dots(columns, covariance[None, :free, :free].repeat(len(a), axis=0))
+        self.covariances = _dots(spread, columns)
         self.covariances[:, :n, :n] += S
 
     @property
@@ -153,32 +159,38 @@ def _information(
 ) -> Floats:
     """Return the information in the frequencies and then the log powers."""
     root, free = np.sqrt(P), len(own) // 2
+    roots = root[own]
     # In units of the prior's standard deviations.
-    a, W = (a / root)[:, own], W * (root[own, None] / root)
-    unexplained = unexplained * (root[own, None] * root[own])
+    a, W = (a / root).take(own, 1), W * (roots[:, None] / root)
+    unexplained = unexplained * (roots[:, None] * roots)
     learnt = np.eye(len(P)) - S / (root[:, None] * root)
     mixed = _dots(W, learnt)
-    imitated, shared, turned = _dots(mixed, W), learnt[:, own], mixed[:, :, own]
+    imitated, shared, turned = _dots(mixed, W), learnt.take(own, 1), mixed.take(own, 2)
     moved = np.einsum("lj,ljk,lk->jk", a, unexplained - imitated, a)
-    information = np.diag(np.repeat(_LEAST_INFORMATION, [free, len(P) // 2]))
+    information = np.diag(_LEAST_INFORMATION.repeat([free, len(P) // 2]))
     across = _by_tone((mixed * shared).sum(axis=0))
     information[:free, :free] += _by_tone(
-        moved + (imitated * shared[:, :, own] + turned * turned.transpose(0, 2, 1)).sum(axis=0)
+        moved + (imitated * shared.take(own, 2) + turned * turned.transpose(0, 2, 1)).sum(axis=0)
     )
     information[:free, free:], information[free:, :free] = across, across.T
     information[free:, free:] += _by_tone((learnt * learnt).sum(axis=0)) / 2
     return information
 
 
+def _bounded(growths: Floats) -> Floats:
+    return np.asarray(np.minimum(np.maximum(growths, _POWER_STEPS[0]), _POWER_STEPS[1]))
+
+
 def _dots(left: Floats, right: Floats) -> Floats:
     """Return ``left right'`` for each snapshot."""
-    return np.asarray(np.einsum("lij,lkj->lik", left, right))
+    if max(*left.shape[1:], right.shape[1]) <= _LARGEST_FOR_LAPACK:
+        return left @ right.transpose(0, 2, 1)
+    return np.array([dots(one, other) for one, other in zip(left, right, strict=True)])
 
 
 def _by_tone(matrix: Floats) -> Floats:
     """Add up the 2 x 2 blocks."""
-    rows = matrix[::2] + matrix[1::2]
-    return np.asarray(rows[:, ::2] + rows[:, 1::2])
+    return np.asarray(matrix.reshape(len(matrix) // 2, 2, matrix.shape[1] // 2, 2).sum(axis=(1, 3)))
 
 
 def _edge_curvature(S: Floats, DTD: Floats, tones: Indices) -> Floats:
@@ -192,7 +204,7 @@ def _edge_curvature(S: Floats, DTD: Floats, tones: Indices) -> Floats:
         along, across = blocks.diagonal(0, 1, 2), blocks.diagonal(1, 1, 2)
         return np.array([along[:, ::2] - along[:, 1::2], 2 * across[:, ::2]])
 
-    return np.asarray(np.einsum("plk,plk->k", unevenness(S)[..., tones], unevenness(DTD)).clip(0))
+    return np.asarray(np.maximum((unevenness(S)[..., tones] * unevenness(DTD)).sum(axis=(0, 1)), 0))
 
 
 def inverses(matrices: Floats) -> tuple[Floats, float]:
@@ -202,7 +214,10 @@ def inverses(matrices: Floats) -> tuple[Floats, float]:
     """
     swept, size = matrices.copy(), matrices.shape[1]
     # Rounding must not make a pivot vanish where two tones coincide.
-    np.einsum("ljj->lj", swept)[...] *= 1 + 1e-12
+    swept.reshape(len(swept), -1)[:, :: size + 1] *= 1 + 1e-12
+    if len(swept) == 1 and 0 < size <= _LARGEST_FOR_LAPACK:  # NumPy's checks cost more than this.
+        factors, order, _ = dgetrf(swept[0])
+        return dgetri(factors, order)[0][None], float(np.log(np.abs(factors.diagonal())).sum())
     if size <= _LARGEST_FOR_LAPACK:
         return np.asarray(np.linalg.inv(swept)), float(np.linalg.slogdet(swept)[1].sum())
     pivots = np.empty((len(swept), size))

@@ -42,7 +42,7 @@ class ShapedFit(Fit):
     def _expected_power(self, gradient: Floats) -> float:
         return float(self.sites.precisions.sum())
 
-    def _matched_sites(self) -> Sites:
+    def _matched_sites(self, earlier: Sites | None = None, step: float = 1.0) -> Sites:
         times, codes = self.record.aperture.times, self.record.stand_ins
         inside = np.minimum(times - times.min(axis=0), times.max(axis=0) - times)
         taper = np.sin(np.pi / 2 * np.minimum(inside / _TAPER + 1 / len(times), 1)) ** 2
