@@ -108,9 +108,7 @@ def planes(_):
         theirs, end = unit(recordings.plane_tones(y, (32, 32))[0]), time.perf_counter()
         rows.append([error(ours, waveform), error(theirs, waveform), middle - start, end - middle])
     ours, theirs, our_time, their_time = np.mean(rows, axis=0)
-    print(
-        f"32 x 32: error {ours:.3f} against {theirs:.3f}, in {our_time / their_time:.2f} of the time"
-    )
+    print(f"32 x 32: error {ours:.3f} against {theirs:.3f}, time ratio {our_time / their_time:.2f}")
     bearings = []
     for y, positions, _ in map(recordings.circular_array, range(20)):
         bearings += [np.angle(complex(*f), True) for f in onebit.spectrum(y, positions).frequencies]

@@ -57,6 +57,7 @@ def spectrum(
     whiten : bool, optional
         True judges each tone against a noise floor that varies with frequency. False takes the
         noise to be white. The default tests the residual, and allows for any colour that it finds.
+        Noise on fewer than 14 positions is always taken to be white.
     thresholds : number or array, shape (m,) or (m, k), optional
         Known levels, as in ``sign(signal - thresholds)``. They reveal `norm`.
     edges : array, optional

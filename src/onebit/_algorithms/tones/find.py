@@ -76,6 +76,8 @@ def find_tones(
 def _searched(
     record: Record, limit: int, whiten: bool | None, iteration: Iteration
 ) -> tuple[Search, Fit]:
+    whiten = whiten if record.can_show_colour else False
+
     def check(fit: Fit, is_final: bool) -> None:
         if whiten is None and not iteration.is_stopped and _shows_colour(fit, is_final):
             raise _ColourError

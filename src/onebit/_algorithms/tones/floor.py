@@ -71,8 +71,11 @@ class Floor:
 
     def worth(self, frequencies: Floats, rho: Floats) -> tuple[Floats, Floats]:
         """Return the gain G of tones so many times the floor, and the price that it must exceed."""
-        L, d, cells = len(self._record.y), frequencies.shape[1], self._cells_at(frequencies)
-        n, rho = self._counts.take(cells), np.maximum(rho, 1 + 1 / np.sqrt(L))
+        d, cells = frequencies.shape[1], self._cells_at(frequencies)
+        n = self._counts.take(cells)
+        # A narrow window means a floor that bends, and no number of snapshots removes that bias.
+        L = np.clip(n, 1, len(self._record.y))
+        rho = np.maximum(rho, 1 + 1 / np.sqrt(L))
         gains = L * ((n + 1) * np.log((n + rho) / (n + 1)) - np.log(rho))
         u = L * (rho - 1) ** 2 / rho
         chances = (np.pi * u / 3) ** (d / 2) / np.sqrt(2 * np.pi * u * rho)

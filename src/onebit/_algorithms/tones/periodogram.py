@@ -82,6 +82,10 @@ class Periodogram:
         """Return the frequencies at these places on the grid, which need not be whole."""
         return np.asarray(self._first + indices * self.steps)
 
+    def peak_of(self, power: Floats) -> Floats:
+        """Return the frequency of the greatest power, as a row."""
+        return self.frequencies(np.array([np.unravel_index(power.argmax(), power.shape)]))
+
     def places(self, frequencies: Floats) -> Floats:
         """Do the opposite of `frequencies`."""
         return np.asarray((frequencies - self._first) / self.steps)

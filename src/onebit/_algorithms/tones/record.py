@@ -14,6 +14,7 @@ from onebit._algorithms.tones.periodogram import Periodogram
 from onebit._arrays import Floats, Indices
 
 _THINNING = 8
+_LEAST_CELLS = 14
 _STRETCHES = 32  # As many as the cells over which a floor is typically measured.
 _BREAK = 16  # Median gaps. Random times have a longer one once in 65,536.
 
@@ -49,6 +50,14 @@ class Record:
         if m < np.prod(aperture.periods + 1) or not aperture.periods.all():
             bins = np.array([_coherence(times) for times in aperture.times.T])
         return np.asarray(np.maximum(np.rint(bins / periodogram.steps), 1), np.intp)
+
+    @property
+    def can_show_colour(self) -> bool:
+        """Whether there are enough positions and cells to tell a floor from a few tones."""
+        points = math.prod(map(len, self.periodogram.axes))
+        if min(len(self.aperture.times), points) < _LEAST_CELLS:
+            return False
+        return bool(points >= _LEAST_CELLS * self.cell_strides.prod())
 
     def unevenness(self, variances: Floats) -> float:
         """Return how much more the noise is bunched along the span than the positions are.

@@ -23,7 +23,7 @@ MOST_TONES = 64  # Unless more are asked for. The search costs the fourth power 
 _SHORT_RECORD, _LONG_RECORD = 1 << 9, 1 << 16  # In codes.
 _TRIES = 2  # Of the candidates for one place.
 _MOST_ROUNDS = 10
-_FEW = 12  # Tones.
+_CLUSTER, _FEW = 4, 12  # Tones.
 _CLEAR = 30.0  # The power of a tone that need not be tested, over that of noise.
 _GROWTH, _APART = 6, 2.0  # A fit may grow by a sixth at once, in tones so many bins apart.
 # Changes of the evidence in one cycle at which a fit is final, and at which it can be compared.
@@ -138,6 +138,8 @@ class Search:
             if better is None and has_flips and not self._has_floor:
                 # Where close tones beat, the sign changes for a while, which passes for flips.
                 better = self._with_another(fit.without_flips(), fit.evidence, _margin(fit))
+            if better is None and self._has_floor and len(fit) <= _FEW:
+                better = self._with_cluster(fit)
             if better is None:
                 return fit
             fit = better
@@ -180,6 +182,21 @@ class Search:
                 return trial
             if len(fit) > _FEW:
                 self._refused.append(tone.frequency)
+        return None
+
+    def _with_cluster(self, fit: Fit) -> Fit | None:
+        """Add close tones that hide each other, as each raises the floor under the rest."""
+        trial = fit
+        for _ in range(min(_CLUSTER, self._limit - len(fit))):
+            highest = trial.record.periodogram.peak_of(trial.residual()[1])
+            level, ratio = trial.levels(highest).item(), trial.residual()[1].max()
+            if ratio * len(fit.record.y) < _CLEAR or not trial.record.aperture.is_usual(highest):
+                break
+            power = 2 * ratio / trial.sites.precisions.sum() * len(fit.record.y)
+            trial = self.settled(trial.with_tone(highest[0], min(power, 1) / level), fit.evidence)
+            leads = [_lead(trial, index, trial.evidence) for index in range(len(fit), len(trial))]
+            if min(leads) > _CLUSTER * _PLAUSIBLE:
+                return trial
         return None
 
     def _with_several(self, fit: Fit, tones: list[Candidate], goal: float) -> Fit | None:

@@ -72,8 +72,9 @@ def _blend(
     """
     sums, weights, narrower = totals
     power, counts = _windows(totals[:2], _WIDTH, wraps)
-    counts = np.maximum(counts, 0.5)
-    levels, optimism = np.maximum(power, _TINY) / counts, weights / counts
+    lacking = np.maximum(2 - counts, 0)  # Where tones leave no cells, white noise stands in.
+    counts += lacking
+    levels, optimism = (power + lacking + _TINY) / counts, weights / counts
     losses = snapshots * (weights * np.log(levels) + sums / levels) + optimism
     share, colour = np.ones(sums.shape), 0.0
     if not is_narrowest:
