@@ -40,6 +40,11 @@ jobs:
       matrix:
         include:
           - { name: Linux on ARM, runner: ubuntu-24.04-arm }
+          # Not every optional package has a wheel for it, and some would turn the GIL on.
+          - name: Linux without the GIL
+            runner: ubuntu-latest
+            python: 3.14t
+            packages: . hypothesis pytest pytest-xdist
           - { name: macOS on Apple silicon, runner: macos-15 }
           - { name: macOS on Intel, runner: macos-15-intel }
           # Meson prefers the MinGW on the runner's PATH, unless it is told to use Visual Studio.
@@ -51,7 +56,7 @@ jobs:
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.13"
-      - run: pip install ".[test]" ${{ matrix.options }}
+          python-version: ${{ matrix.python || '3.13' }}
+      - run: pip install ${{ matrix.packages || '".[test]"' }} ${{ matrix.options }}
       - run: onebit demo
       - run: pytest --numprocesses=auto
