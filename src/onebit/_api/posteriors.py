@@ -107,7 +107,11 @@ def predictor_of(
     spread, errors = channel.noise / length, row_norms(fit.errors.reshape(n, -1))
     factors = design.sensing.factors[:: design.sensing.entry_width]
     sizes = np.divide(errors, factors, out=np.zeros(n), where=factors > 0)
-    errors *= spread * (share / (inner(sizes, sizes) or np.inf)) ** 0.5
+    # A left-out row of an orthogonal matrix is less predictable than a new one, which overlaps the
+    # others. The errors of x give the doubt of a new one, or overstate it if columns correlate.
+    noise, total = spread * (1 - share) ** 0.5, inner(sizes, sizes)
+    doubt = min(share * spread**2, total)
+    errors *= (doubt / (total or 1)) ** 0.5
 
     unit = None if offsets.norm is None else 0.0 if np.isnan(offsets.norm) else 1 / offsets.norm
     intercept = (offsets.intercept or 0.0) * (unit or 1) + offset / length * (
@@ -118,8 +122,8 @@ def predictor_of(
         edges = edges * (unit or 0 if len(edges) == 1 else fit.channel.unit / length)
     rate, rates = rates_of(channel)
     return Predictor(
-        spread=spread,
-        noise=spread * (1 - share) ** 0.5,
+        spread=(noise**2 + doubt) ** 0.5,
+        noise=noise,
         errors=errors,
         centres=design.mean_row(),
         intercept=intercept,
