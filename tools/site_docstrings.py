@@ -40,7 +40,8 @@ class AsWritten(griffe.Extension):
 
     def on_package(self, *, pkg, **_):
         """Run once the whole package has been read."""
-        modules = [pkg[name] for name in ("plot", "sklearn", "baselines", "results")]
+        names = "plot", "sklearn", "baselines", "results", "priors", "operators"
+        modules = [pkg[name] for name in names]
         objects = {member.path: member for top in (pkg, *modules) for member in _public(top)}
         # Where a name is taken twice, the package's own wins. `path` is more often a field.
         places = {

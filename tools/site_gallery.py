@@ -21,6 +21,7 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # The data file of an example, and flags that keep it to a few seconds.
 RECORDINGS = {
     "gps": ("gps-l1-4mhz-iq.bin", "--satellites 1 26 31 --doppler 1000"),
+    "radar": ("radar-frame.npy", "--count 8"),
 }
 POSITIONAL = re.compile(r'add_argument\(\s*"\w')
 

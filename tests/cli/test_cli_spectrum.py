@@ -45,7 +45,7 @@ def test_frequencies_are_in_hertz_where_the_rate_is_known(run):
     assert (found["unit"], found["centre_frequency"], found["warnings"]) == ("Hz", None, [])
     assert_finds(run("a.cs8 --json"), TONES / RATE)
     assert_finds(run("--band -100k 100k a.cs8 --rate 2e6 --json"), TONES[:1])
-    assert_finds(run("a.cs8 --count 1 --json"), TONES[1:] / RATE)
+    assert_finds(run("a.cs8 --count 1 --no-whiten --json"), TONES[1:] / RATE)
 
 
 def test_summary_and_files(run):

@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=flags.positive, metavar="HZ", help="samples per second, such as 2.4M")
     add("--band", type=_band, metavar="LOW,HIGH", help="the frequencies to search (all)")
     add("--count", type=int, metavar="N", help="how many tones (as many as there is evidence for)")
+    add("--whiten", action=either, help="whether the noise may be coloured (test for it)")
     add("--threads", type=int, metavar="N", help="the most threads to use")
 
 
@@ -70,7 +71,7 @@ def run(options: argparse.Namespace) -> None:
     if rate is not None and not 0 < rate < math.inf:
         raise ValueError(f"{bits}: its rate is {rate:g}; pass a positive --rate")
     band = _offsets(options.band, window.centre, rate)
-    arguments = {name: getattr(options, name) for name in ("count", "threads")}
+    arguments = {name: getattr(options, name) for name in ("count", "whiten", "threads")}
 
     with plain_warnings() as messages, progress_line() as callback:
         for doubt in window.doubts + rows.table_doubts([bits]):
