@@ -1,4 +1,4 @@
-"""Time small problems side by side with another installation, such as release 0.1.0.
+"""Time small problems, alone or side by side with another installation.
 
 Each installation runs in a process of its own, and they take turns on each problem, so that drift
 cancels. A time is the mean over the signals of the median for each.
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 
@@ -72,24 +73,24 @@ def ask(server, *request):
 def main():
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--python", default=sys.executable, help="the other's interpreter")
+    parser.add_argument("--python", help="the other's interpreter")
     parser.add_argument("--path", nargs="*", default=[], help="where pip --target has put it")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.serve:
         return serve()
-    with start(sys.executable) as this, start(arguments.python, *arguments.path) as other:
-        print("| Milliseconds | Size | This | Other | Ratio |\n|---|---|---|---|---|")
+    with ExitStack() as stack:
+        servers, headings = [stack.enter_context(start(sys.executable))], ["Milliseconds"]
+        if arguments.python or arguments.path:
+            other = start(arguments.python or sys.executable, *arguments.path)
+            servers, headings = [*servers, stack.enter_context(other)], [*headings, "The other's"]
+        print(f"| Call | Size | {' | '.join(headings)} |\n{'|---' * (2 + len(headings))}|")
         for solver, size in ROWS:
             turns = range(BATCH_TURNS if solver == "batch" else 10)
-            times = [
-                [ask(server, solver, size, turn) for server in (this, other)] for turn in turns
-            ]
-            ours, theirs = 1e3 * np.mean(times, axis=0)
+            times = [[ask(server, solver, size, turn) for server in servers] for turn in turns]
+            cells = " | ".join(f"{1e3 * seconds:.2f}" for seconds in np.mean(times, axis=0))
             name = "`pdasc`, a batch of 128" if solver == "batch" else f"`{solver}`"
-            print(
-                f"| {name} | {size} | {ours:.2f} | {theirs:.2f} | {theirs / ours:.1f} |", flush=True
-            )
+            print(f"| {name} | {size.replace('x', ' x ')} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

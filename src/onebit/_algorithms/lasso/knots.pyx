@@ -26,7 +26,7 @@ from libc.string cimport memcpy, memset
 from onebit._algorithms.lasso.driver cimport Continuation, limit_of
 from onebit._algorithms.lasso.selection cimport Leader
 from onebit._algorithms.lasso.trace cimport FAILURE, NONE, Reason
-from onebit._algorithms.lasso.working_set cimport MOST_PENDING, MOST_VECTORS, Source
+from onebit._algorithms.lasso.working_set cimport MOST_PENDING, Source
 from onebit._kernels.loops cimport dot, largest_of
 from onebit._kernels.native cimport OF_DOUBLE, Rows
 
@@ -36,7 +36,6 @@ from numpy import empty
 cdef enum:
     FEW = 24  # Entries that a round may always admit...
     MANY = 128  # ...and that it may unless the path is likely to end early.
-    MOST_DUALS = 1 << 21  # In one product.
 
 cdef double DRIFT = 0.35  # As k columns join W, duals grow by about this times sqrt(k / m).
 cdef double REACH = 0.6, STRIDE = 0.92  # Ratios of lambdas: of a whole look-ahead, and of a step.
@@ -55,8 +54,9 @@ cdef class Knots(Continuation):
 
     def __init__(self, Source source not None, Py_ssize_t capacity):
         Continuation.__init__(self, source, capacity)
-        most = MOST_VECTORS if source.is_resident else 2
-        self.duals = empty((max(min(MOST_DUALS // self.n, most), 1), self.n))
+        # An operator transforms two vectors in little more time than one, and needs much memory.
+        vectors = self.working.residuals.shape[0] if source.is_resident else 2
+        self.duals = empty((vectors, self.n))
 
     cdef double bytes_held(self) noexcept:
         return Continuation.bytes_held(self) + 8.0 * self.duals.shape[0] * (self.m + self.n)

@@ -115,8 +115,9 @@ cdef class WorkingSet:
         self.indices = self.index_array = np.empty(self.n, np.intp)
         self.nominees, self.is_fetched = np.empty(self.n, np.intp), np.zeros(self.n, np.uint8)
         self.merits, self.work = np.empty(self.n), np.empty(self.n)
-        self.scratch = np.empty(MOST_VECTORS * source.scratch_length + 1)
-        self.residuals = np.empty((MOST_VECTORS if source.is_resident else 1, self.m))
+        vectors = max(min(2 * AMPLE // (self.m + self.n), MOST_VECTORS), 1)  # In one product.
+        self.residuals = np.empty((vectors if source.is_resident else 1, self.m))
+        self.scratch = np.empty(vectors * source.scratch_length + 1)
         if source.has_columns:
             self.column_array = aligned_rows(0, self.m, source.dtype)
             self.reserve(capacity)
