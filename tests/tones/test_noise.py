@@ -125,9 +125,10 @@ def test_gps_windows_have_only_the_lines_of_the_whole(outside_file):
 
 
 @statistical
-def test_intervals_cover_near_a_quarter_of_the_rate():
+@pytest.mark.parametrize("snr", [20, 50])
+def test_intervals_cover_near_a_quarter_of_the_rate(snr):
     covered = []
-    for y, _, truth in (tone_near_quarter_rate(seed, m=512) for seed in range(25)):
+    for y, _, truth in (tone_near_quarter_rate(seed, snr, 512) for seed in range(25)):
         result = onebit.spectrum(y)
         covered += list(abs(result.frequencies - truth) < 1.96 * result.stderr)
         assert result.stderr.min() < 0.3 / 512

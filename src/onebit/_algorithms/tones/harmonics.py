@@ -19,6 +19,7 @@ from scipy.special import ndtr, softmax
 
 from onebit._algorithms.tones.fit import Fit
 from onebit._arrays import Array, Floats
+from onebit._sensing.real_form import from_pairs
 
 _PASSES = 2.5  # With more passes of a boundary in the span, their times fix the frequency.
 _BLURRED = 2.0  # Radians of noise in q times the phase, beyond which a harmonic has faded.
@@ -26,6 +27,7 @@ _HIGHEST_ORDER, _MOST_SNAPSHOTS = 64, 8  # More snapshots meet enough phases.
 # Over the amplitude. The time of a pass is known to a width in proportion to the noise, so their
 # weights are inverse to it, which leaves every speed of drift equally likely.
 _NOISES = np.geomspace(0.01, 2, 36)
+_UNRESOLVED = 4 * _NOISES[0]
 _SHIFTS = np.sinh(np.linspace(-6, 6, 61)) / 400  # In bins, up to a half.
 _PHASES = 1024
 _MOST_CODES = 8192  # More count as so many, or the posterior would fall between the points.
@@ -41,14 +43,27 @@ def widened(fit: Fit, variances: Floats) -> Floats:
     noise = np.sqrt((fit.channel.noise**2 + (squares.sum() - squares[tone]) / 2) / squares[tone])
     orders = np.arange(0, min(_BLURRED / noise, _HIGHEST_ORDER), 2 * aperture.parts)[1:, None]
     frequency = fit.frequencies[tone]
-    if not (aperture.distance(orders * frequency, 0 * frequency[None]) < _PASSES).any():
+    drifts = aperture.offsets(orders * frequency, 0 * frequency)
+    (near,) = np.nonzero(np.linalg.norm(drifts, axis=1) < _PASSES)
+    if not len(near):
         return variances
-    variances = variances.copy()
+    variances, order, drift = variances.copy(), orders[near[0], 0], drifts[near[0]]
+    if noise < _UNRESOLVED and _passes(fit, tone, order, drift) < 2:
+        # One sharp pass is beyond the grid. Any slower drift would fit it, with less noise.
+        variances[tone] = np.maximum(variances[tone], (drift / order) ** 2 / 3)
     for axis, direction in enumerate(np.eye(len(frequency))):
         logs = [_log_likelihood(fit, frequency + shift * direction, tone) for shift in _SHIFTS]
         chances = softmax(logs + np.log(np.gradient(_SHIFTS)))
         variances[tone, axis] = max(variances[tone, axis], np.sum(chances * _SHIFTS**2))
     return variances
+
+
+def _passes(fit: Fit, tone: int, order: float, drift: Floats) -> int:
+    """Return how often the phases pass a boundary, as `order` times them turn by `drift`."""
+    times = fit.record.aperture.times
+    amplitude = from_pairs(fit.posterior.amplitudes)[0, tone]
+    first = np.angle(amplitude) / (2 * np.pi) + np.sum(fit.frequencies[tone] * times[0]) - 1 / 4
+    return int(np.ptp(np.floor(order * first + np.einsum("ic,c", times - times[0], drift))))
 
 
 def _log_likelihood(fit: Fit, frequency: Floats, tone: int) -> float:

@@ -23,6 +23,7 @@ MOST_TONES = 64  # Unless more are asked for. The search costs the fourth power 
 _SHORT_RECORD, _LONG_RECORD = 1 << 9, 1 << 16  # In codes.
 _TRIES = 2  # Of the candidates for one place.
 _MOST_ROUNDS = 10
+_DOMINANT = 0.7  # Of the codes' entropy.
 _CLUSTER, _FEW = 4, 12  # Tones.
 _CLEAR = 30.0  # The power of a tone that need not be tested, over that of noise.
 _GROWTH, _APART = 6, 2.0  # A fit may grow by a sixth at once, in tones so many bins apart.
@@ -265,7 +266,8 @@ def _lead(fit: Fit, index: int, without: float) -> float:
     half their difference still serves as a lower bound.
     """
     lead = fit.evidence - without
-    if fit.floor is None:
+    # No peak of noise predicts most of the bits. A floor under such a tone is of its own making.
+    if fit.floor is None or (fit.is_memoryless and lead > -_DOMINANT * fit.channel.chance_level()):
         return lead
     tone = fit.frequencies[[index]]
     least = lead / 2 / len(fit.record.y) / fit.floor.at(tone)
