@@ -117,9 +117,10 @@ def test_sigma_delta(m, frequencies, sizes):
 
 
 @statistical
-def test_gps_windows_have_only_the_lines_of_the_whole(outside_file):
+@pytest.mark.parametrize("count", [3, 4])
+def test_gps_windows_have_only_the_lines_of_the_whole(outside_file, count):
     y = np.fromfile(outside_file("gps-l1-12mhz-if.bin"), np.int8) > 0
-    found = np.concatenate([onebit.spectrum(window).frequencies for window in y.reshape(4, -1)])
+    found = np.concatenate([onebit.spectrum(window).frequencies for window in y.reshape(count, -1)])
     assert len(found) >= 4
     assert misses(found, lines_over_floor(y)).max() < 1 / 12000
 

@@ -277,8 +277,9 @@ def _lead(fit: Fit, index: int, without: float) -> float:
 
 def _ahead(rival: Fit, fit: Fit, index: int, rest: Fit) -> float:
     """Return the evidence for the last tone of `rival`, over that for the one that it replaces."""
-    low, high = np.sort([rival.levels(rival.frequencies)[-1], fit.levels(fit.frequencies)[index]])
-    if high < 2 * low and high > 0.5:  # The fits are then precise enough to be compared directly.
+    low, high = np.sort(rest.levels(np.array([rival.frequencies[-1], fit.frequencies[index]])))
+    # Under one floor that is not deep, as for two fringes of a gap, the fits compare directly.
+    if 0.5 < high < 1.05 * low:
         return float(rival.evidence - fit.evidence) / float(high)
     return _lead(rival, -1, rest.evidence) - _lead(fit, index, rest.evidence)
 
