@@ -25,7 +25,7 @@ from onebit._kernels.memory import require_memory
 from onebit._kernels.products import aligned_rows
 
 
-cdef Py_ssize_t AMPLE = 1 << 20  # Numbers of spare room that are cheaper than a copy later.
+cdef Py_ssize_t AMPLE = 3 << 19  # Numbers of spare room that are cheaper than a copy later.
 # An operator's columns come a few at a time, and are given up at about this many numbers.
 cdef Py_ssize_t OPERATOR_ROOM = 1 << 24
 
@@ -115,7 +115,7 @@ cdef class WorkingSet:
         self.indices = self.index_array = np.empty(self.n, np.intp)
         self.nominees, self.is_fetched = np.empty(self.n, np.intp), np.zeros(self.n, np.uint8)
         self.merits, self.work = np.empty(self.n), np.empty(self.n)
-        vectors = max(min(2 * AMPLE // (self.m + self.n), MOST_VECTORS), 1)  # In one product.
+        vectors = max(min(AMPLE // (self.m + self.n), MOST_VECTORS), 1)  # In one product.
         self.residuals = np.empty((vectors if source.is_resident else 1, self.m))
         self.scratch = np.empty(vectors * source.scratch_length + 1)
         if source.has_columns:
