@@ -80,6 +80,7 @@ cython_args = [
   '-Xinitializedcheck=' + checked,
   '-Xwraparound=False',
   '-Xcdivision=True',
+  '-Xfreethreading_compatible=True',
 ]
 
 # SciPy names the integer of its BLAS from version 1.18 on. Before, that was always an int.

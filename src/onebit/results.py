@@ -227,7 +227,7 @@ class DecodeResult(Estimate):
     symbol_chances : ndarray of shape (n, points), or None
         With an `Alphabet`, the probability that each entry is each point.
     predictor : Predictor or None
-        What `predict` uses. A result stored before version 0.3 has none.
+        What `predict` uses. A result stored by release 0.2.0 or earlier has none.
 
     Notes
     -----
@@ -274,7 +274,9 @@ class DecodeResult(Estimate):
         from onebit._api.predict import chances  # It imports this module.
 
         if self.predictor is None:
-            raise ValueError("this result was stored before version 0.3; decode again to predict")
+            raise ValueError(
+                "this result was stored by an earlier release; decode again to predict"
+            )
         return chances(self.predictor, self.x, Psi, thresholds)
 
     def __post_init__(self) -> None:
@@ -417,7 +419,7 @@ class Progress:
     x: Array | None = field(default=None, repr=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"x": None} | state)  # One stored before version 0.3 has no x.
+        vars(self).update({"x": None} | state)  # Release 0.2.0 stored no x.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

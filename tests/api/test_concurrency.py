@@ -67,7 +67,7 @@ def test_the_solver_releases_the_gil(run_python):
 @needs_two_cores
 @needs_linux("fine CPU clocks, and for OpenBLAS")
 @pytest.mark.parametrize(
-    ("threads", "variable", "is_parallel"), [(None, "", True), (1, "", False), (None, "1", False)]
+    ("threads", "variable", "is_parallel"), [(None, "2", True), (1, "2", False), (None, "1", False)]
 )
 def test_own_threads_are_bounded_and_blas_stays_asleep(run_python, threads, variable, is_parallel):
     code = f"""

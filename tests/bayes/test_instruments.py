@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from operators import Products
+from scipy.fft import idct
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
@@ -248,3 +249,18 @@ def test_real_thresholds_on_both_parts_earn_a_warning(solver, spread):
     assert error(solver(Psi, signs(Psi @ x - levels), thresholds=levels), x) < 0.2
     with pytest.warns(onebit.ModelWarning, match=r"1 \+ 1j"):
         solver(Psi, signs(Psi @ x - levels * (1 + 1j)), thresholds=levels)
+
+
+def test_whitening_tells_tones_from_a_band_of_noise():
+    Psi, x, are_true = idct(np.eye(1024), norm="ortho", axis=0) * 32, np.zeros(1024), []
+    x[[60, 300, 800]] = 0.8, 0.3, 0.2
+    for seed in range(5):
+        noise = lfilter([0.6], [1, -0.8], np.random.default_rng(seed).standard_normal(1024))
+        are_true.extend(x[onebit.decode(Psi, Psi @ x + noise > 0, whiten=True).support] != 0)
+    assert sum(are_true) >= 12
+    assert np.mean(are_true) >= 0.85
+
+
+def test_a_smooth_signal_in_white_noise_is_not_whitened_away():
+    Psi, y, _ = field.blurred_spikes(0, 2)
+    assert_array_equal(onebit.decode(Psi, y, whiten=True).x, onebit.decode(Psi, y).x)

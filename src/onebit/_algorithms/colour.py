@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 from scipy.special import chdtri
 
-from onebit._arrays import Array, Floats, Indices
+from onebit._arrays import Array, Floats, Indices, Mask
 from onebit._kernels.products import dots, inner
 from onebit._sensing.filtered import Filter
 
@@ -19,7 +19,20 @@ _FALSE_ALARMS = 1e-3
 _ROWS_PER_LAG = 8
 MOST_FILTERS = 2  # Turns of fit and filter. The first filter takes unfitted signal for noise.
 _CLEARLY = 6  # Twice the log odds that overrule the caller's Psi.
+_UNMISTAKABLE = 5  # Standard errors.
+MOST_JUDGED = 32  # Of the strongest columns of a first fit.
 _HARMLESS = 0.1  # The root of the sum of squared autocorrelations.
+
+
+class Series(NamedTuple):
+    """How rows follow each other: `width` at a time, at these `times` if not one after another.
+
+    So many series are tested in one call, and share its rate of false alarms.
+    """
+
+    width: int
+    times: Indices | None
+    tests: int
 
 
 class Residuals(NamedTuple):
@@ -42,7 +55,11 @@ def _centred(values: Floats, width: int) -> Array:
     parts = values.reshape(-1, width)
     sizes = np.abs(parts)
     centred = parts - sizes * (parts.sum(axis=0) / (sizes.sum(axis=0) + 1e-300))
-    return np.asarray(centred.ravel().view(complex if width == 2 else float))
+    return _numbers(centred.ravel(), width)
+
+
+def _numbers(values: Floats, width: int) -> Array:
+    return np.ascontiguousarray(values, float).view(complex if width == 2 else float)
 
 
 def _in_order(values: Floats, width: int, times: Indices | None) -> Floats:
@@ -74,13 +91,14 @@ def is_sorted(codes: Floats) -> bool:
     return not steps.min(initial=0) < 0 < steps.max(initial=0)
 
 
-def is_coloured(residuals: Residuals, width: int, times: Indices | None, tests: int) -> bool:
-    """Test the autocorrelations, as Box and Pierce do. So many `tests` share the false alarms.
+def is_coloured(residuals: Residuals, series: Series) -> bool:
+    """Test the autocorrelations, as Box and Pierce do.
 
     A lagged sum has the variance that the model gives it, or that which its own terms show if that
     is larger. The first guards against a few tiny residuals, and the second against a few huge
     ones.
     """
+    width, times, tests = series
     values = _centred(_in_order(residuals.values, width, times), width)
     counts = _LAGS[len(values) >= _ROWS_PER_LAG * _LAGS]
     if not counts.size:
@@ -96,6 +114,24 @@ def is_coloured(residuals: Residuals, width: int, times: Indices | None, tests: 
     return bool(correlations.max() > residuals.excused and np.linalg.norm(correlations) > _HARMLESS)
 
 
+def stand_out(columns: Floats, values: Floats, series: Series) -> Mask:
+    """Tell which `columns` correlate with the values far more than colour could explain.
+
+    Under noise of autocovariance R, a column c's correlation has the variance ``c' R c``. Each
+    column is judged by the R of what it alone leaves, so that chance peaks cannot hide each other.
+    """
+    width, times, _ = series
+    lags, scores = min(_LAGS[-1], len(values) // width // _ROWS_PER_LAG), []
+    taper = np.append(1, 2 - 2 * np.arange(1, lags + 1) / (lags + 1))  # Bartlett's, on both sides.
+    for column in columns:
+        rest = values - column * ((product := inner(column, values)) / (inner(column, column) or 1))
+        own, left = (
+            _lagged_sums(_numbers(_in_order(v, width, times), width), lags) for v in (column, rest)
+        )
+        scores.append(product**2 * len(values) / (inner(taper, (own * left.conj()).real) + 1e-300))
+    return np.array(scores) > _UNMISTAKABLE**2
+
+
 class Whitening(NamedTuple):
     """Filters that leave only the innovations `of_noise`, and that do the same `of_signal`."""
 
@@ -103,7 +139,7 @@ class Whitening(NamedTuple):
     of_signal: Filter
 
 
-def whitening(residuals: Residuals, signal: Floats, width: int, times: Indices | None) -> Whitening:
+def whitening(residuals: Residuals, signal: Floats, series: Series) -> Whitening:
     """Fit an autoregression to the residuals (Yule-Walker), given the `signal` found so far.
 
     Noise is mostly coloured by a receiver's filter. Psi may allow for that filter already. If it
@@ -111,6 +147,7 @@ def whitening(residuals: Residuals, signal: Floats, width: int, times: Indices |
     signal is also tried after a filter with the noise's spectrum, which makes the scores those of
     the matched filter. The version that explains more of the innovations is taken.
     """
+    width, times, _ = series
     values = _centred(_in_order(residuals.values, width, times), width)
     order = min(_LAGS[-1], len(values) // _ROWS_PER_LAG)
     sums = _lagged_sums(values, order)

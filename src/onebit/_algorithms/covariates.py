@@ -7,16 +7,12 @@ import numpy as np
 
 from onebit._algorithms.bayes.channels import probit
 from onebit._algorithms.bayes.channels.base import Channel
-from onebit._algorithms.bayes.ep import Propagation
-from onebit._algorithms.bayes.gaussian.exact import Columns, Exact
-from onebit._algorithms.bayes.iteration import Iteration
-from onebit._algorithms.bayes.priors.dense import Dense
+from onebit._algorithms.bayes.regression import regression
 from onebit._arrays import Array, Floats
 from onebit._kernels.products import dots, inner
 from onebit._kernels.vectors import back_substituted
 from onebit._sensing.centred import projected_away
 
-_SETTLED, _LEAST_CYCLES = 1.5e-3, 7
 _SIGNIFICANT = 3  # Standard errors by which the thresholds must show in the bits.
 
 
@@ -119,10 +115,7 @@ class Covariates:
                 channel.known_unit,
             )
         columns = np.vstack([root_m * self.basis, centred / size])
-        engine = Exact(Columns(columns, len(columns), 1), channel)
-        ep = Propagation(Dense(1, False), [channel], [engine])  # The prior has no entries.
-        ep.run(Iteration(None), _SETTLED, _LEAST_CYCLES)
-        _, values, errors = engine.solution()
+        (_, values, errors), fitted, _ = regression(channel, columns)
         length = inner(values, centred) / inner(centred, centred)
-        values = values + ep.channels[0].unit * channel.origin
-        return self.offsets(values, length * signal, length, errors, ep.channels[0].known_unit)
+        values = values + fitted.unit * channel.origin
+        return self.offsets(values, length * signal, length, errors, fitted.known_unit)

@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit._algorithms import colour
 from onebit._algorithms.bayes import diagnosis
 from onebit._algorithms.bayes.channels.base import Known
 from onebit._algorithms.bayes.design import Design, Snapshot
 from onebit._algorithms.bayes.iteration import Iteration
-from onebit._algorithms.bayes.posterior import Caveat, Fit, Posterior
-from onebit._algorithms.bayes.whitening import marginal, unmistakable, whitened
+from onebit._algorithms.bayes.posterior import Caveat, Posterior
+from onebit._algorithms.bayes.whitening import Inference, in_coloured_noise
+from onebit._algorithms.colour import Series
 from onebit._algorithms.jobs import Job, run_jobs
 from onebit._api import options
 from onebit._api.call import Callback, solver_call
@@ -22,7 +22,7 @@ from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
 from onebit._api.matrices import Matrix
 from onebit._api.posteriors import empty_result, result_of
-from onebit._api.priors import AnyPrior, Inference, checked_prior, inference
+from onebit._api.priors import AnyPrior, checked_prior, inference
 from onebit._api.returns import DecodeResultOrBatch
 from onebit._api.symbols import check_points, of_each_use
 from onebit._api.whitening import COLOURED
@@ -114,10 +114,8 @@ def decode(
     (True, 0.1)
     """
     standardize = options.optional_flag("standardize", standardize)
-    prior, whiten = (
-        checked_prior(prior, standardize, joint),
-        options.optional_flag("whiten", whiten),
-    )
+    whiten = options.optional_flag("whiten", whiten)
+    prior = checked_prior(prior, standardize, joint)
     if noise is not None:
         noise = options.number("noise", noise, 0, 100, inclusive=True)
     if flip_rate is not None:
@@ -195,8 +193,9 @@ class _Decoder(NamedTuple):
 
         iteration: Iteration = Iteration(inputs.call.reporter(problems[0].number, present_x))
         posterior = yield from self.infer(snapshots, iteration)
-        if self.whiten and posterior is not None and self._is_coloured(problems, posterior):
-            posterior = self._whitened(problems, snapshots, posterior, iteration)
+        series = [group.series(len(inputs.y)) for _, group, _ in problems]
+        if self.whiten:
+            posterior = in_coloured_noise(snapshots, series, posterior, self.infer, iteration)
         if posterior is None:
             message = "y looks like pure noise: it has no signal, or too few bits"
             inputs.call.warn(NoSignalWarning, message)
@@ -206,48 +205,19 @@ class _Decoder(NamedTuple):
                 "decode lost all its digits, as it can if the weights are huge; lower them"
             )
         if not iteration.is_stopped:
-            self._check(problems, posterior)
+            self._check(series, posterior)
         return [
             result_of(inputs, group, design, posterior, fit)
             for (_, group, design), fit in zip(problems, posterior.fits, strict=True)
         ]
 
-    def _whitened(
-        self,
-        problems: list[_Problem],
-        snapshots: list[Snapshot],
-        posterior: Posterior,
-        iteration: Iteration,
-    ) -> Posterior | None:
-        """Take turns at learning the noise's filter from a fit, and fitting under that filter."""
-        fits = list(map(unmistakable, snapshots, posterior.fits))
-        for _ in range(colour.MOST_FILTERS):
-            if iteration.is_stopped:
-                break
-            each = zip(problems, snapshots, fits, strict=True)
-            white = [whitened(one, fit, own.group.parts, own.group.times) for own, one, fit in each]
-            (found,) = run_jobs(white[0].design.sensing, [self.infer(white, iteration)])
-            if found is None:
-                return None
-            fits = list(map(marginal, snapshots, found.fits))
-            posterior = found._replace(fits=fits, is_cavity_fair=False)
-        return posterior
-
-    def _is_coloured(self, problems: list[_Problem], posterior: Posterior) -> bool:
-        def test(group: Group, fit: Fit) -> bool:
-            return not colour.is_sorted(fit.channel.y) and colour.is_coloured(
-                diagnosis.residuals(fit), group.parts, group.times, len(self.inputs.y)
-            )
-
-        return any(map(test, (problem.group for problem in problems), posterior.fits))
-
-    def _check(self, problems: list[_Problem], posterior: Posterior) -> None:
+    def _check(self, series: list[Series], posterior: Posterior) -> None:
         warn = self.inputs.call.warn
         if posterior.caveat is not None:
             warn(ConvergenceWarning, _CAVEATS[posterior.caveat])
         elif not posterior.converged:
             warn(ConvergenceWarning, "the refinement did not converge; compare with pdasc")
-        if self.whiten is None and self._is_coloured(problems, posterior):
+        if self.whiten is None and any(map(diagnosis.is_coloured, posterior.fits, series)):
             warn(ModelWarning, COLOURED)
         elif any(map(diagnosis.is_overconfident, posterior.fits)):
             warn(ModelWarning, _OVERCONFIDENT)

@@ -13,7 +13,7 @@ import numpy as np
 
 from onebit._algorithms.bayes.channels.base import Channel
 from onebit._algorithms.bayes.channels.intervals import surrogates
-from onebit._algorithms.colour import Whitening
+from onebit._algorithms.colour import Series, Whitening
 from onebit._algorithms.covariates import Covariates
 from onebit._algorithms.lasso.size import Size
 from onebit._api.codes import channel_of, discounted
@@ -82,9 +82,13 @@ class Group:
         """Which of the caller's rows each row is, if any were dropped or repeated."""
         return None if self._rows is None else self._rows[:: self.parts] // self.parts
 
+    def series(self, tests: int) -> Series:
+        """Return the order of the rows in time, for one of so many `tests` of colour."""
+        return Series(self.parts, self.times, tests)
+
     @property
     def rows(self) -> Indices:
-        """The same for the real rows of `matrix`."""
+        """Which of the caller's real rows each row of `matrix` is."""
         return np.arange(self._given_rows) if self._rows is None else self._rows
 
     @property

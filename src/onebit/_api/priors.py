@@ -16,6 +16,7 @@ from onebit._algorithms.bayes.priors.denoising import Denoise
 from onebit._algorithms.bayes.priors.smooth import smoothed
 from onebit._algorithms.bayes.priors.structured import Structure
 from onebit._algorithms.bayes.symbols import detected
+from onebit._algorithms.bayes.whitening import Inference
 from onebit._algorithms.jobs import Job
 from onebit._api.groups import Group
 from onebit._api.inputs import Inputs
@@ -25,7 +26,6 @@ from onebit._sensing.repeated import Repeated
 from onebit.priors import Alphabet, Denoiser, Smooth, Sparse
 
 AnyPrior: TypeAlias = Sparse | Smooth | Denoiser | Alphabet
-Inference: TypeAlias = Callable[[list[Snapshot], Iteration], Job[Posterior | None]]
 
 
 def checked_prior(prior: object, standardize: bool | None, joint: object) -> AnyPrior:

@@ -44,14 +44,8 @@ def denoised(
     eigenvalues = Eigenvalues(design.sensing)
     for kind in (Vamp, Admm) if _is_white(design.sensing, shape) else (Admm,):
         prior = Denoising(denoise, shape, design.is_nonnegative, is_white=kind is Vamp)
-        found.append(
-            _run(
-                snapshot._replace(design=design),
-                prior,
-                kind(design, channel, eigenvalues),
-                iteration,
-            )
-        )
+        engine = kind(design, channel, eigenvalues)
+        found.append(_run(Snapshot(design, channel), prior, engine, iteration))
         if found[-1].caveat is None:
             return found[-1]
     return max(found, key=lambda posterior: posterior.log_likelihood)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from onebit._algorithms import colour
 from onebit._algorithms.bayes.posterior import Fit
-from onebit._algorithms.colour import Residuals
+from onebit._algorithms.colour import Residuals, Series
 from onebit._kernels.products import inner
 
 _SURPRISING = 4  # Standard errors.
@@ -12,6 +13,11 @@ _SURPRISING = 4  # Standard errors.
 def is_overconfident(fit: Fit) -> bool:
     """Tell whether the codes are clearly less predictable than the channel claims."""
     return fit.channel.surprise(fit.cavity) > _SURPRISING
+
+
+def is_coloured(fit: Fit, series: Series) -> bool:
+    """Tell whether rows in time order have correlated residuals."""
+    return not colour.is_sorted(fit.channel.y) and colour.is_coloured(residuals(fit), series)
 
 
 def residuals(fit: Fit) -> Residuals:

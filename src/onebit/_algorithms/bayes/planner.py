@@ -26,6 +26,7 @@ from typing import NamedTuple
 
 _OVERHEAD = 3e6  # Multiply-adds that take as long as the interpreter's share of a cycle.
 _BRIEF = 2e7  # Multiply-adds that a cycle may take without holding up a small call.
+_BESIDE_SAMPLER = 1e8  # Multiply-adds of a cycle whose run takes less time than the sampler's.
 _CHEAP = 3e8  # Multiply-adds of a cycle on the `refinable` columns of a small problem.
 _EXACT = 512  # Columns, up to which a full covariance costs no more than VAMP on a wide spectrum.
 _MOST_STORED = 1 << 24  # Numbers.
@@ -146,6 +147,6 @@ def second_opinions(size: Size, suits_ep: bool, closeness: float, dominates: boo
     is_smooth = suits_ep and closeness < (CLOSE + PARALLEL) / 2
     return Opinions(
         exact=is_smooth and size.is_narrow and not dominates,
-        dense=not dominates or size.exact_work <= _BRIEF,
+        dense=not dominates or size.exact_work <= _BESIDE_SAMPLER,
         polish=dominates and suits_ep,
     )
