@@ -110,4 +110,9 @@ py.extension_module(
 )
 cython_args += '--shared=onebit._kernels._cyutility'
 
+# A shim on the PATH may run the Cython of another environment, which must still read this SciPy.
+cython_args += ['-I', run_command(
+  py, '-c', 'import importlib.resources as r; print(r.files("scipy").parent)', check: true,
+).stdout().strip()]
+
 subdir('src')
