@@ -127,7 +127,7 @@ def _imitates_noise(fit: Fit) -> bool:
     is_crowded = (gaps < _CROWDED).sum(axis=1) > 2
     if not is_crowded.any() or not Fit(fit.record).measured_floor().is_coloured:
         return False
-    return (
+    return bool(
         fit.posterior.ratios()[is_crowded].min() * len(fit.record.y) < _CLEAR
         or noise_beside(fit, fit.frequencies[is_crowded]) > _CLEAN
         or fit.informative_codes < _CODES_PER_TONE * is_crowded.sum()

@@ -163,7 +163,7 @@ class Search:
 
     def _has_room(self, fit: Fit) -> bool:
         most = min(max(self._limit, MOST_TONES), fit.record.most_tones)
-        return len(fit) < most and fit.is_wanted.sum() < self._limit
+        return bool(len(fit) < most and fit.is_wanted.sum() < self._limit)
 
     def _with_another(self, fit: Fit, evidence: float, margin: float) -> Fit | None:
         goal = evidence + margin
