@@ -25,6 +25,7 @@ STEPS = {  # The two sizes, and the nonzeros.
     "3e6 multiply-adds, by n": ((120, 205), (120, 212), 3),
     "3e6 multiply-adds, by m": ((99, 300), (102, 300), 3),
     "2e7 multiply-adds, by n": ((500, 197), (500, 203), 5),
+    "1e8 multiply-adds, by n": ((500, 444), (500, 450), 5),
     "all columns as candidates": ((600, 270), (600, 380), 5),
     "512 columns": ((1500, 510), (1500, 516), 10),
     "3e8 multiply-adds, by m": ((445, 1500), (450, 1500), 5),

@@ -192,3 +192,12 @@ def test_imports_point_down_the_layers(suffix):
                 is_public = package == "_formats" or package[0] != "_"
                 least = own if own == len(LAYERS) - 1 and not is_public else 0
                 assert least <= LEVELS.get(package, own) <= own, (path, module)
+
+
+def test_stored_results_still_predict():
+    folder = Path(__file__).parents[1] / "data"
+    stored = pickle.loads((folder / "predictors.pickle").read_bytes())
+    Psi, y = stored["problem"].Psi, stored["problem"].y[:, 0]
+    for result in (stored["decode"], onebit.load(folder / "predictor.npz")):
+        assert np.mean((result.predict(Psi) > 0.5) == (y > 0)) > 0.85
+    assert_array_equal(np.abs(stored["symbols"].symbols), np.ones((4, 3)))
